@@ -1,0 +1,87 @@
+"""Calibrate wastewater and bioprocess models, and learn how far to trust the result."""
+
+from importlib import import_module
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from jaxwwtp._startup import configure_jax
+
+if TYPE_CHECKING:
+    from jaxwwtp import models, noise
+    from jaxwwtp._core.dose import Dose
+    from jaxwwtp._core.errors import Error, InputError, SolveError
+    from jaxwwtp._core.model import Model
+    from jaxwwtp._core.parameter import Parameter
+    from jaxwwtp._core.solver import Solver
+    from jaxwwtp._estimation.experiment import Experiment
+    from jaxwwtp._estimation.fit_result import Fit
+    from jaxwwtp._estimation.fitting import evaluate, fit
+    from jaxwwtp._estimation.problem import Problem
+    from jaxwwtp._estimation.synthesize import synthesize
+    from jaxwwtp._report.page import report
+    from jaxwwtp._simulation.simulate import simulate, solve
+    from jaxwwtp._study.run import run_study
+    from jaxwwtp._uncertainty.bootstrap import bootstrap
+    from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
+
+__all__ = [
+    "Bootstrap",
+    "Dose",
+    "Error",
+    "Experiment",
+    "Fit",
+    "InputError",
+    "Model",
+    "Parameter",
+    "Problem",
+    "SolveError",
+    "Solver",
+    "bootstrap",
+    "evaluate",
+    "fit",
+    "models",
+    "noise",
+    "report",
+    "run_study",
+    "simulate",
+    "solve",
+    "synthesize",
+]
+__version__ = version("jaxwwtp")
+
+# Imported on first use, so that `jaxwwtp --help` does not wait for JAX.
+_HOMES = {
+    "Bootstrap": "_uncertainty.bootstrap_result",
+    "Dose": "_core.dose",
+    "Error": "_core.errors",
+    "Experiment": "_estimation.experiment",
+    "Fit": "_estimation.fit_result",
+    "InputError": "_core.errors",
+    "Model": "_core.model",
+    "Parameter": "_core.parameter",
+    "Problem": "_estimation.problem",
+    "SolveError": "_core.errors",
+    "Solver": "_core.solver",
+    "bootstrap": "_uncertainty.bootstrap",
+    "evaluate": "_estimation.fitting",
+    "fit": "_estimation.fitting",
+    "report": "_report.page",
+    "run_study": "_study.run",
+    "simulate": "_simulation.simulate",
+    "solve": "_simulation.simulate",
+    "synthesize": "_estimation.synthesize",
+}
+
+configure_jax()
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"jaxwwtp.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"jaxwwtp.{name}")
+    raise AttributeError(f"module 'jaxwwtp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Models, parameters, units, errors and the shared shape of a result."""

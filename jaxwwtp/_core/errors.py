@@ -1,0 +1,109 @@
+"""The errors that users meet, and the checks that many modules share."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from difflib import SequenceMatcher
+from numbers import Integral
+from typing import Any
+
+_LONGEST_LIST = 16
+
+
+class Error(Exception):
+    """Base of every error that jaxwwtp raises."""
+
+
+class InputError(Error, ValueError):
+    """A model, file or argument cannot be used as given."""
+
+
+class SolveError(Error):
+    """A model could not be solved at the given parameter values."""
+
+
+def listed(names: Iterable[Any]) -> str:
+    """Names as a phrase: "a, b and c"."""
+    words = [str(name) for name in names]
+    if len(words) > _LONGEST_LIST:
+        words = [*words[: _LONGEST_LIST - 1], f"{len(words) - _LONGEST_LIST + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: "1 start", "20 starts"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def closest(name: Any, options: Iterable[str]) -> str | None:
+    """The option that `name` most resembles, if any does."""
+    wanted = str(name).casefold()
+
+    def likeness(option: str) -> float:
+        other = option.casefold()
+        shares_start = other.startswith(wanted) or wanted.startswith(other)
+        return SequenceMatcher(None, wanted, other).ratio() + 0.3 * shares_start
+
+    best = max(options, key=likeness, default=None)
+    return best if best is not None and likeness(best) >= 0.5 else None
+
+
+def suggestion(name: Any, options: Collection[str]) -> str:
+    """A sentence that offers the closest valid name, or else all of them."""
+    if (match := closest(name, options)) is not None:
+        return f'Closest: "{match}".'
+    return f"It has {listed(options)}." if options else "It has none."
+
+
+def require_known(names: Iterable[Any], options: Collection[str], owner: str, kind: str) -> None:
+    """Refuse the first of `names` that is not among `options`."""
+    for name in names:
+        if name not in options:
+            raise InputError(f'{owner} has no {kind} "{name}". {suggestion(name, options)}')
+
+
+def require_choice(value: Any, options: Collection[str], what: str) -> None:
+    """Refuse an argument that is not one of a few words."""
+    if not isinstance(value, str) or value not in options:
+        match = closest(value, options)
+        hint = f' Closest: "{match}".' if match else ""
+        raise InputError(f'{what} cannot be "{value}".{hint} The choices are {listed(options)}.')
+
+
+def require_type(value: Any, kind: type, what: str) -> None:
+    """Refuse an argument of the wrong class."""
+    if not isinstance(value, kind):
+        raise InputError(f"{what} must be a {kind.__name__}, not {type(value).__name__}.")
+
+
+def as_number(value: Any, what: str, *, finite: bool = True) -> float:
+    """`value` as a float, or an error that names it."""
+    try:
+        number = math.nan if isinstance(value, str | bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if math.isnan(number) or (finite and math.isinf(number)):
+        raise InputError(f"{what} must be a {'finite ' if finite else ''}number, not {value!r}.")
+    return number
+
+
+def as_count(value: Any, what: str, least: int) -> int:
+    """`value` as an int of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def as_level(level: Any) -> float:
+    """A confidence level as a fraction."""
+    if not 0 < as_number(level, "level") < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(level)
+
+
+def as_mapping(value: Any, what: str) -> dict[str, Any]:
+    """A copy of a mapping or Series of names to values; None gives an empty one."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping) and not hasattr(value, "items"):
+        raise InputError(f"{what} must map names to values, as a dict does; got {value!r}.")
+    return dict(value.items())

@@ -1,0 +1,1 @@
+"""Integration and differentiation: pure JAX on arrays."""

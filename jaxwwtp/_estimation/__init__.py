@@ -1,0 +1,1 @@
+"""Problems, likelihoods, optimisers and fits."""

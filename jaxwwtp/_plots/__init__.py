@@ -1,0 +1,1 @@
+"""Figures, drawn from tables. Importing any module here imports Matplotlib."""

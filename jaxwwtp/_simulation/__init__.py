@@ -1,0 +1,1 @@
+"""Running a model by name: from doses, inputs and values to the engine and back."""

@@ -1,0 +1,67 @@
+"""A parameter that follows a time series."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax.core import Tracer
+from numpy.typing import NDArray
+
+from jaxwwtp._core.errors import InputError
+
+
+def array_module(*values: Any) -> Any:
+    """NumPy unless something is traced: outside `jit`, JAX compiles each small operation."""
+    return jnp if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values)) else np
+
+
+def just_before(times: Any) -> Any:
+    """Event times, moved so that a sample time which differs only by rounding comes after them."""
+    return times - 2.0**-50 * np.abs(times)
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """Straight lines between knots, level beyond the ends. A repeated time is a step."""
+
+    times: NDArray[np.float64]
+    values: Any
+
+    def at(self, t: Any) -> tuple[Any, Any]:
+        """The value and the slope just after each of the times `t`."""
+        xp = array_module(self.values, t)
+        knots, values = xp.asarray(just_before(self.times)), xp.asarray(self.values)
+        gaps = np.diff(self.times)
+        slopes = xp.append(xp.diff(values) / np.where(gaps > 0, gaps, np.inf), 0.0)
+        piece = xp.maximum(xp.searchsorted(knots, t, side="right") - 1, 0)
+        slope = xp.where(t < knots[0], 0.0, slopes[piece])
+        return values[piece] + slope * (t - xp.asarray(self.times)[piece]), slope
+
+
+def as_input(series: Any, name: str) -> Input:
+    """An Input from a Series indexed by time or a pair `(times, values)`; gaps are bridged."""
+    try:
+        times, values = (
+            (series.index, series.to_numpy()) if isinstance(series, pd.Series) else series
+        )
+        if np.asarray(times).dtype.kind in "mM":
+            raise TypeError
+        times, values = np.asarray(times, float), array_module(values).asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f'The input "{name}" must be a pandas Series indexed by time, or a pair '
+            "(times, values), with the times as plain numbers."
+        ) from None
+    if times.ndim != 1 or times.shape != values.shape:
+        raise InputError(f'The input "{name}" has {times.size} times and {values.size} values.')
+    if isinstance(values, np.ndarray):
+        times, values = times[~np.isnan(values)], values[~np.isnan(values)]
+        if not values.size or np.isinf(values).any():
+            raise InputError(f'The input "{name}" needs at least one value, and only finite ones.')
+    if not np.isfinite(times).all():
+        raise InputError(f'The input "{name}" has a value without a time.')
+    order = np.argsort(times, kind="stable")
+    return Input(times[order], values[order])

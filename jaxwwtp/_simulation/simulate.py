@@ -1,0 +1,122 @@
+"""`simulate` and `solve`: a model's outputs at given times."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+from jax.core import Tracer
+
+from jaxwwtp._core.dose import Dose
+from jaxwwtp._core.errors import InputError, as_mapping, require_type
+from jaxwwtp._core.model import Model
+from jaxwwtp._core.solver import Solver
+from jaxwwtp._engine.trajectory import System, compiled_trajectory
+from jaxwwtp._simulation.conditions import Conditions, as_doses, named_values
+from jaxwwtp._simulation.failure import solve_error
+from jaxwwtp._simulation.inputs import array_module, as_input
+
+
+def simulate(
+    model: Model,
+    times: Any,
+    parameters: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    doses: Iterable[Dose] = (),
+    inputs: Mapping[str, Any] | None = None,
+    *,
+    solver: Solver | None = None,
+) -> pd.DataFrame:
+    """Run a model from time 0 and return a table of time by output.
+
+    Args:
+        model: The model.
+        times: When to report, in the model's unit and in any order.
+        parameters: Values that replace the model's. "X(0)" names an initial value, so a fit's
+            estimates can be passed as they are.
+        initial: Initial values that replace the model's.
+        doses: Instant additions.
+        inputs: Parameters that follow a Series indexed by time, or a pair `(times, values)`.
+        solver: The ODE method and its tolerances.
+    """
+    times, outputs = _run(model, times, parameters, initial, doses, inputs, solver)
+    if isinstance(outputs, Tracer):
+        raise InputError("`simulate` returns a DataFrame, which JAX cannot trace. Use `solve`.")
+    return pd.DataFrame(outputs, index=pd.Index(times, name="time"), columns=list(model.outputs))
+
+
+def solve(
+    model: Model,
+    times: Any,
+    parameters: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    doses: Iterable[Dose] = (),
+    inputs: Mapping[str, Any] | None = None,
+    *,
+    solver: Solver | None = None,
+) -> dict[str, Array]:
+    """As `simulate`, but returns a dict of JAX arrays and works under JAX's transformations.
+
+    Parameters, initial values, dose amounts, input values and `times` can all be traced and
+    differentiated. A traced solve cannot raise, so past a failure its outputs are NaN.
+    """
+    _, outputs = _run(model, times, parameters, initial, doses, inputs, solver)
+    return {name: jnp.asarray(outputs[:, i]) for i, name in enumerate(model.outputs)}
+
+
+def as_times(times: Any, model: Model) -> Any:
+    """Report times as a checked vector."""
+    try:
+        vector = array_module(times).atleast_1d(array_module(times).asarray(times, float))
+    except (TypeError, ValueError):
+        raise InputError(f"times must be numbers, not {times!r}.") from None
+    if vector.ndim != 1 or not vector.size:
+        raise InputError(f"times must be a list of one or more numbers, not shape {vector.shape}.")
+    if isinstance(vector, np.ndarray):
+        if not np.isfinite(vector).all():
+            raise InputError("times must be finite numbers; one is NaN or infinite.")
+        if model.states and vector.min() < 0:
+            raise InputError(f"The time {vector.min():g} comes before the model starts, at 0.")
+    return vector
+
+
+def sorted_and_padded(times: Any) -> tuple[Any, Any]:
+    """Sorted times, padded so that few lengths are ever compiled, and the way back."""
+    xp = array_module(times)
+    order = xp.argsort(times)
+    length = max(256, 1 << (times.size - 1).bit_length()) if xp is np else times.size
+    return times[order][np.minimum(np.arange(length), times.size - 1)], xp.argsort(order)
+
+
+def as_solver(solver: Solver | None) -> Solver:
+    """The given solver, or the default one."""
+    if solver is None:
+        return Solver()
+    require_type(solver, Solver, "solver")
+    return solver
+
+
+def _run(
+    model: Model, times: Any, parameters: Any, initial: Any, doses: Any, inputs: Any, solver: Any
+) -> tuple[Any, Any]:
+    require_type(model, Model, "model")
+    times = as_times(times, model)
+    series = {name: as_input(x, name) for name, x in as_mapping(inputs, "inputs").items()}
+    values = named_values(model, parameters, initial)
+    conditions = Conditions(model, values, as_doses(doses), series)
+    system = System(model._equations, model.outputs, tuple(series), as_solver(solver))
+    grid, positions = sorted_and_padded(times)
+    schedule, values = conditions.schedule(grid, system.inputs), conditions.all_values()
+    scalars = tuple(x if isinstance(x, Tracer) else np.float64(x) for x in values.values())
+    outputs, outcome = compiled_trajectory(system, scalars, schedule)
+    if isinstance(outputs, Tracer):
+        if model.states and isinstance(times, Tracer):
+            return times, jnp.where(jnp.asarray(times)[:, None] < 0, jnp.nan, outputs[positions])
+        return times, outputs[positions]
+    outputs, outcome = jax.device_get((outputs, outcome))
+    if not np.isfinite(outputs).all():
+        raise solve_error(model, system, values, schedule, outputs, outcome)
+    return times, outputs[positions]

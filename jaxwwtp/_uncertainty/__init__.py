@@ -1,0 +1,1 @@
+"""Uncertainty analyses of a fit, one method a file."""
