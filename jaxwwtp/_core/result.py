@@ -32,9 +32,15 @@ class Finding:
     severity: Severity
     message: str
 
+    def line(self) -> str:
+        """The finding as an item of a list in a terminal."""
+        return wrapped(f"{self.severity.capitalize()}: {self.message}", "- ")
+
 
 class Result(ABC):
     """Base of all results."""
+
+    _title: str  # what a report calls it
 
     @property
     @abstractmethod
@@ -65,6 +71,14 @@ class Result(ABC):
         """Lines that go under the table."""
         return []
 
+    def _settings(self) -> dict[str, Any]:
+        """What it takes to repeat the analysis."""
+        return {}
+
+    def _files(self) -> dict[str, pd.DataFrame]:
+        """The tables that a study saves, by file name."""
+        return {"summary": self.table()}
+
     @property
     def verdict(self) -> str:
         """How far to trust the result, in words."""
@@ -84,8 +98,7 @@ class Result(ABC):
     def __repr__(self) -> str:
         rows = table_cells(self.table())
         left = [0, *(i for i, name in enumerate(rows[0]) if name in _WORD_COLUMNS)]
-        verdict = [wrapped(self._conclusion())]
-        verdict += [wrapped(f"{f.severity.capitalize()}: {f.message}", "- ") for f in self.findings]
+        verdict = [wrapped(self._conclusion()), *(finding.line() for finding in self.findings)]
         details = "\n".join(map(wrapped, self._details()))
         parts = [wrapped(self._heading()), format_rows(rows, left), details, "\n".join(verdict)]
         return "\n\n".join(filter(None, parts))

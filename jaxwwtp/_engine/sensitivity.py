@@ -38,7 +38,9 @@ class _WithSensitivities:
 
         def of_varied(y: Array, values: list[Array]) -> Array:
             changed = dict(zip(self.varied, values, strict=True))
-            return function(y, structure.unflatten(changed.get(i, x) for i, x in enumerate(leaves)))
+            return function(
+                y, jax.tree.unflatten(structure, [changed.get(i, x) for i, x in enumerate(leaves)])
+            )
 
         def along(row: Array, direction: Array) -> tuple[Array, Array]:
             return jax.jvp(of_varied, (y, unravel(point)), (row, unravel(direction)))

@@ -34,14 +34,14 @@ class Flow(Protocol):
     def kick(self, segment: Array, args: Any) -> Array:
         """What is added to `y` as a segment opens; the first kick is the initial state."""
 
-    def rate(self, t: Array, y: Array, segment: Array, args: Any) -> Array:
+    def rate(self, t: Any, y: Array, segment: Array, args: Any) -> Array:
         """dy/dt within a segment."""
 
 
 class Outcome(NamedTuple):
     """The status of a solve, and the time and state that it reached."""
 
-    status: Array
+    status: Any
     time: Array
     state: Array
 
@@ -55,7 +55,7 @@ class _Progress(NamedTuple):
     attempts: Array
     status: Array
     saved: Array
-    count: Array
+    filled: Array
 
 
 def _error_ratio(solver: Solver, error: Array, size: Array, peak: Array) -> Array:
@@ -94,7 +94,7 @@ def march(
             y = dense.evaluate(time_at(count))
             return lax.dynamic_update_index_in_dim(saved, y, count, 0), count + 1
 
-        return lax.while_loop(is_due, store, (now.saved, now.count))
+        return lax.while_loop(is_due, store, (now.saved, now.filled))
 
     def run_segment(segment: Array, before: _Progress) -> _Progress:
         end = ends[segment]
@@ -154,7 +154,7 @@ def march(
         attempts=none,
         status=none,
         saved=jnp.full((times.size, *shape), jnp.nan),
-        count=none,
+        filled=none,
     )
     final = lax.fori_loop(0, stops.size, run_segment, start)
     return final.saved, Outcome(final.status, final.t, final.y.reshape(-1, shape[-1])[0])

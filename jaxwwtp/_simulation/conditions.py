@@ -109,4 +109,4 @@ def _as_scalar(value: Any, name: str) -> Any:
         return as_number(value.value if isinstance(value, Parameter) else value, f'"{name}"')
     if value.shape:
         raise InputError(f'"{name}" must be one number. For many values, use jax.vmap.')
-    return value.astype(float)  # type: ignore[attr-defined]
+    return value.astype(float)

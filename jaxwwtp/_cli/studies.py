@@ -1,0 +1,90 @@
+"""The commands that run a study: demo, run and fit."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from jaxwwtp._cli.arguments import numbers, pairs
+from jaxwwtp._core.errors import InputError
+from jaxwwtp._core.files import unused_path
+from jaxwwtp._core.toml_files import validated
+from jaxwwtp._study.building import read_study
+from jaxwwtp._study.demo import copy_demo
+from jaxwwtp._study.model_source import find_model
+from jaxwwtp._study.run import carry_out
+from jaxwwtp._study.saving import Outcome
+from jaxwwtp._study.schema import Study
+
+Words = list[str] | None
+
+
+def demo(name: str, out: Path | None) -> None:
+    """Copy a demo and run it."""
+    study = copy_demo(name, out or unused_path(Path("jaxwwtp-demo")))
+    print(f"Running {study}, on synthetic data. Edit it to make it yours.", file=sys.stderr)
+    run(study, None, False, False)
+
+
+def run(path: Path, out: Path | None, overwrite: bool, as_json: bool) -> None:
+    """Run a study file."""
+    study = read_study(path)
+    if out is None:
+        out = path.parent / ("results" if path.stem == "study" else f"{path.stem}-results")
+        out = out if overwrite else unused_path(out)
+    _show(carry_out(study, path.parent, out, overwrite, None), out, as_json)
+
+
+def from_options(
+    model: str,
+    reading: dict[str, Any],
+    columns: Words,
+    units: Words,
+    estimate: Words,
+    values: Words,
+    analyses: dict[str, Any],
+) -> Study:
+    """The study that the options of `fit` describe."""
+    found, fixed = find_model(model, Path()), numbers(values, "--set")
+    mapped: dict[str, list[str]] = {}
+    for output, column in pairs(columns, "--column", "OUTPUT=COLUMN"):
+        mapped.setdefault(output, []).append(column)
+    experiment = reading | {"columns": mapped or None, "parameters": fixed}
+    experiment["units"] = dict(pairs(units, "--unit", "COLUMN=UNIT"))
+    starts = {} if estimate else {k: q.value for k, q in found.parameters.items() if k not in fixed}
+    for item in estimate or ():
+        if "=" in item:
+            starts |= numbers([item], "--estimate")
+        else:  # An unknown name is left for the problem to refuse.
+            starts[item] = fixed.get(item, getattr(found._quantities.get(item), "value", 0.0))
+    content = {"model": model, "experiments": [experiment], "estimate": starts}
+    return validated(Study, content | analyses, "The command line")
+
+
+def fit(study: Study, out: Path | None, overwrite: bool, as_json: bool) -> None:
+    """Run the study that options describe."""
+    try:
+        outcome = carry_out(study, Path(), out, overwrite, None)
+    except InputError as error:
+        as_option = re.sub(r'columns=\{"(.*?)": "(.*?)"\}', r'--column "\1=\2"', str(error))
+        raise InputError(re.sub(r"`(time|sheet)`", r"--\1", as_option)) from None
+    _show(outcome, out, as_json)
+
+
+def _show(outcome: Outcome, out: Path | None, as_json: bool) -> None:
+    if as_json:
+        print(outcome.to_json(), end="")
+        for result in outcome.results.values():
+            for finding in result.findings:
+                if finding.severity != "note":
+                    print(finding.line(), file=sys.stderr)
+    else:
+        print("\n\n".join(map(str, outcome.results.values())), flush=True)
+    for name, reason in outcome.failures.items():
+        print(f"The {name} could not be run. {reason}", file=sys.stderr)
+    if out is not None:
+        print(f"\nReport: {out / 'report.html'}", file=sys.stderr)
+    if outcome.failures or not getattr(outcome.results.get("fit"), "converged", True):
+        raise typer.Exit(1)

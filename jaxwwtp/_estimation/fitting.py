@@ -1,0 +1,136 @@
+"""`fit` and `evaluate`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxwwtp._core.errors import (
+    InputError,
+    SolveError,
+    as_count,
+    as_mapping,
+    as_number,
+    listed,
+    require_choice,
+    require_known,
+    require_type,
+)
+from jaxwwtp._engine.observation import experiment_values
+from jaxwwtp._engine.trajectory import compiled_trajectory
+from jaxwwtp._estimation.alternatives import lbfgs, nelder_mead
+from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._estimation.levenberg_marquardt import Limits, Optimum
+from jaxwwtp._estimation.multistart import Searches, best_search, spread_starts
+from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._estimation.refits import Refits
+from jaxwwtp._simulation.failure import solve_error
+
+Floats = NDArray[np.float64]
+ITERATIONS = {"levenberg-marquardt": 2000, "l-bfgs": 2000, "nelder-mead": 50_000}
+_TOLERANCE = 1e-8  # standard errors
+
+
+def fit(
+    problem: Problem,
+    starts: int = 1,
+    seed: int = 0,
+    *,
+    method: str = "levenberg-marquardt",
+    max_iterations: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Find the values of greatest likelihood within the bounds.
+
+    Args:
+        problem: What to estimate, and from which data.
+        starts: How many searches to run: one from the problem's start, and the rest from a Latin
+            hypercube. The best is returned; `Fit.optima` lists the others.
+        seed: Seeds the hypercube.
+        method: "levenberg-marquardt"; or "l-bfgs" or "nelder-mead", to confirm an optimum.
+        max_iterations: Where each search gives up.
+        progress: Whether to show a progress bar; by default, for several starts in a terminal.
+    """
+    observed = _observed(problem)
+    require_choice(method, ITERATIONS, "method")
+    limit = ITERATIONS[method] if max_iterations is None else max_iterations
+    limit, seed = as_count(limit, "max_iterations", 1), as_count(seed, "seed", 0)
+    points = spread_starts([*problem.estimate.values()], as_count(starts, "starts", 1), seed)
+    refits = Refits(problem._layout, Limits(limit, _TOLERANCE, 0.0))
+
+    def search(indices: range) -> Optimum:
+        data = np.broadcast_to(observed, (len(indices), observed.size))
+        if method == "levenberg-marquardt":
+            return refits.chunk(data, points[indices])
+        run = lbfgs if method == "l-bfgs" else nelder_mead
+        ends, used = zip(
+            *(run(problem._layout, observed, points[i], limit) for i in indices), strict=True
+        )
+        # Every method is held to the same test of convergence.
+        judged = Refits(problem._layout).chunk(data, np.array(ends))
+        return judged._replace(iterations=np.array(used))
+
+    ends = refits.many(search, starts, "Starts", progress if starts > 1 else False)
+    if not np.isfinite(ends.misfit).any():
+        raise failure_at(problem, points[0])
+    return _fit_at(problem, Searches(method, seed, limit, points, ends))
+
+
+def evaluate(problem: Problem, parameters: Mapping[str, float] | None = None) -> Fit:
+    """The statistics of a fit at a given point, without a search.
+
+    Args:
+        problem: What is estimated, and from which data.
+        parameters: Values of the estimated names. Those left out stay at their starts.
+    """
+    observed, given = _observed(problem), as_mapping(parameters, "parameters")
+    require_known(given, problem.estimate, "The problem", "estimated parameter")
+    theta = []
+    for name, start in problem.estimate.items():
+        theta.append(as_number(given.get(name, start.value), f'"{name}"'))
+        if not start.lower <= theta[-1] <= start.upper:
+            raise InputError(
+                f"{name} = {theta[-1]:g} is outside its bounds, {start.lower:g} to {start.upper:g}."
+            )
+    point = np.array([theta])
+    ends = Refits(problem._layout).chunk(observed[None], point)
+    if not np.isfinite(ends.misfit[0]):
+        raise failure_at(problem, point[0])
+    return _fit_at(problem, Searches("", 0, 0, point, ends))
+
+
+def _observed(problem: Problem) -> Floats:
+    require_type(problem, Problem, "problem")
+    problem._require_data()
+    return np.array(problem._observations.observed, float)
+
+
+def _fit_at(problem: Problem, searches: Searches) -> Fit:
+    theta = searches.ends.theta[best_search(searches.ends)]
+    _, predicted, jacobian = Refits(problem._layout).one(_observed(problem), theta)
+    return Fit(problem, searches, predicted, jacobian)
+
+
+def failure_at(problem: Problem, theta: Floats) -> SolveError:
+    """Why the model, or its Jacobian, cannot be computed at a point."""
+    layout, model = problem._layout, problem.model
+    system = layout.structure.system
+    rows = np.asarray(experiment_values(layout.structure, layout.design, jax.numpy.asarray(theta)))
+    for i, (run, row) in enumerate(zip(problem._runs, rows, strict=True)):
+        schedule: Any = jax.tree.map(lambda x, i=i: x[i], layout.design.schedules)
+        outputs, outcome = jax.device_get(compiled_trajectory(system, tuple(row), schedule))
+        # An output may be undefined at a time when only another one is measured.
+        cells = layout.design.cells[problem._observations.run == i] - i * outputs.size
+        measured = np.isin(np.arange(outputs.size), cells).reshape(outputs.shape)
+        if not np.isfinite(outputs[measured]).all():
+            values = dict(zip(model._quantities, row, strict=True))
+            outputs = np.where(measured, outputs, 0.0)
+            return solve_error(model, system, values, schedule, outputs, outcome, run.name)
+    point = listed(f"{name} = {x:.6g}" for name, x in zip(problem.estimate, theta, strict=True))
+    return SolveError(
+        f'The model "{model.name}" can be solved at {point}, but its derivatives or its misfit are '
+        "not finite there. Look for a root, power or logarithm of zero, or for a jnp.where whose "
+        "unused branch is NaN; or start elsewhere."
+    )

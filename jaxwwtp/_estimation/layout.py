@@ -1,0 +1,110 @@
+"""A problem as the padded arrays that compiled code takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxwwtp._core.model import Model
+from jaxwwtp._core.solver import Solver
+from jaxwwtp._engine.observation import Design, Structure
+from jaxwwtp._engine.trajectory import Schedule, System
+from jaxwwtp._estimation.coordinates import Space, space_around
+from jaxwwtp._estimation.likelihood import Scatter
+from jaxwwtp._estimation.run import Run
+from jaxwwtp._estimation.unknowns import Unknown
+
+
+@dataclass(frozen=True)
+class NoiseGroup:
+    """Observations that share one standard deviation; `sd` is None if that is unknown."""
+
+    name: str
+    sd: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Everything that a compiled fit needs, bar the observed values."""
+
+    structure: Structure
+    design: Design
+    scatter: Scatter
+    space: Space
+    groups: tuple[NoiseGroup, ...]
+
+
+def lay_out(
+    model: Model, runs: Sequence[Run], unknowns: Sequence[Unknown], solver: Solver
+) -> Layout:
+    """Give all runs one shape, so that one compiled solve serves each in turn."""
+    measured = {output for run in runs for output in run.observations.output.unique()}
+    outputs = tuple(name for name in model.outputs if name in measured)
+    inputs = tuple(dict.fromkeys(name for run in runs for name in run.conditions.inputs))
+    schedules, positions = _schedules(runs, inputs)
+    length, quantities = schedules[0].times.size, list(model._quantities)
+    local = list(dict.fromkeys(unknown.quantity for unknown in unknowns))
+
+    slots = np.full((len(runs), len(local)), -1)
+    for slot, unknown in enumerate(unknowns):
+        slots[list(unknown.runs), local.index(unknown.quantity)] = slot
+    cells = [
+        (i * length + at) * len(outputs) + pd.Index(outputs).get_indexer(run.observations.output)
+        for i, (run, at) in enumerate(zip(runs, positions, strict=True))
+    ]
+    design = Design(
+        schedules=jax.tree.map(lambda *parts: np.stack(parts), *schedules),
+        values=np.array([list(run.conditions.all_values().values()) for run in runs], float),
+        slots=slots,
+        cells=np.concatenate(cells),
+    )
+    structure = Structure(
+        System(model._equations, outputs, inputs, solver),
+        varied=tuple(quantities.index(name) for name in local),
+        columns=tuple(local.index(unknown.quantity) for unknown in unknowns),
+    )
+    scatter, groups = _scatter(runs)
+    return Layout(structure, design, scatter, space_around([u.start for u in unknowns]), groups)
+
+
+def _schedules(runs: Sequence[Run], inputs: Sequence[str]) -> tuple[list[Schedule], list[Any]]:
+    """Each run's schedule, and where in it each observation falls."""
+    # With regressors, rows that share a time can still differ.
+    keys = [run.observations["row" if run.regressors.shape[1] else "time"] for run in runs]
+    grids = [np.unique(key, return_index=True, return_inverse=True)[1:] for key in keys]
+    length = max(first.size for first, _ in grids)
+    segments = max(run.conditions.stops().size for run in runs)
+    doses = max(run.conditions.dose_count() for run in runs)
+    schedules = []
+    for run, (first, _) in zip(runs, grids, strict=True):
+        rows = run.observations.iloc[np.pad(first, (0, length - first.size), mode="edge")]
+        schedule = run.conditions.schedule(rows.time.to_numpy(float), inputs, segments, doses)
+        for name in run.regressors:
+            schedule.inputs[:, inputs.index(name)] = run.regressors[name][rows.row]
+        schedules.append(schedule)
+    return schedules, [positions for _, positions in grids]
+
+
+def _scatter(runs: Sequence[Run]) -> tuple[Scatter, tuple[NoiseGroup, ...]]:
+    groups: dict[NoiseGroup, int] = {}
+    membership, powers = [], []
+    for run in runs:
+        own = f"[{run.name}]" if run.experiment._noise is not None and len(runs) > 1 else ""
+        indices = {}
+        for output in run.observations.output.unique():
+            name = ("all outputs" if run.noise.pooled else output) + own
+            group = NoiseGroup(name, run.noise._for_output("sd", output))
+            indices[output] = groups.setdefault(group, len(groups))
+        membership.append(run.observations.output.map(indices).to_numpy(int))
+        powers.append(np.full(len(run.observations), float(run.noise.power)))
+    power = np.concatenate(powers)
+    scatter = Scatter(
+        group=np.concatenate(membership),
+        known=np.array([group.sd or 0.0 for group in groups]),
+        root_weight=np.sqrt(np.concatenate([run.observations.weight for run in runs], dtype=float)),
+        power=power if power.any() else None,
+    )
+    return scatter, tuple(groups)

@@ -1,0 +1,88 @@
+"""Whether the residuals bear out what a fit assumes about the noise."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import stats
+
+from jaxwwtp._core.errors import listed
+from jaxwwtp._core.result import Finding
+
+if TYPE_CHECKING:
+    from jaxwwtp._estimation.fit_result import Fit
+
+_FALSE_ALARMS = 0.005  # for each check, over all the series that it looks at
+
+
+def review_noise(fit: "Fit") -> Iterator[Finding]:
+    """Every check of the noise."""
+    yield from _noise_levels(fit)
+    yield from _known_levels(fit)
+    yield from _autocorrelation(fit)
+
+
+def _noise_levels(fit: "Fit") -> Iterator[Finding]:
+    information, names = fit._information, fit.noise_sd.index
+    if (spent := np.isinf(information.group_sd)).any():
+        message = (
+            f"The fit passes through the few points of {listed(names[spent])}, which leaves "
+            "nothing to estimate their noise from and lets them rule the estimates. Give their "
+            "sd, or pool the noise."
+        )
+        yield Finding("noise_undetermined", "failure", message)
+    if (exact := information.exact & ~spent).any():
+        message = (
+            f"The model matches {listed(names[exact])} to the precision of the solver, so the "
+            "errors reflect rounding and not measurement noise."
+        )
+        yield Finding("exact_fit", "warning", message)
+    widening = stats.t.isf(0.025, information.effective_dof) / fit._quantile(0.95)
+    if (short := (widening > 1.1) & np.isfinite(information.stderr)).any():
+        message = (
+            f"The interval of {listed(fit.problem._names[short])} rests on a noise level that "
+            f"few points estimate, and should be up to {widening[short].max():.2g} times as wide. "
+            "Give that sd, or pool the noise."
+        )
+        yield Finding("few_points", "warning", message)
+
+
+def _known_levels(fit: "Fit") -> Iterator[Finding]:
+    information, scatter = fit._information, fit.problem._layout.scatter
+    squares = scatter.total(fit.residuals.scaled.to_numpy() ** 2)
+    tested = np.flatnonzero((scatter.known > 0) & (information.group_dof >= 1))
+    for g in tested:
+        dof, name = information.group_dof[g], fit.noise_sd.index[g]
+        below, above = stats.chi2.cdf(squares[g], dof), stats.chi2.sf(squares[g], dof)
+        if 2 * min(below, above) < _FALSE_ALARMS / tested.size:
+            cause = (
+                "Either the model misses something or the sd is too small; the intervals are too "
+                "narrow."
+                if above < below
+                else "The sd is too large, so the intervals are too wide."
+            )
+            ratio = np.sqrt(squares[g] / dof)
+            message = f"The residuals of {name} are {ratio:.3g} times the given sd. {cause}"
+            yield Finding("sd_mismatch", "warning", message)
+
+
+def _autocorrelation(fit: "Fit") -> Iterator[Finding]:
+    real = ~fit._information.exact[fit.problem._layout.scatter.group]
+    ordered = fit.residuals[real].sort_values("time", kind="stable")
+    outputs = ordered.groupby("output", sort=False)
+    found = {}
+    for output, rows in outputs:
+        lagged = rows.groupby("experiment").scaled.shift()
+        squares, pairs = (rows.scaled**2).sum(), lagged.count()
+        if pairs >= 8 and squares > 0:
+            lag_one = (rows.scaled * lagged).sum() / squares
+            if lag_one > max(stats.norm.isf(_FALSE_ALARMS / outputs.ngroups) / pairs**0.5, 0.1):
+                found[output] = lag_one
+    if found:
+        worst = max(found.values())
+        message = (
+            f"The residuals of {listed(found)} run in streaks (lag-1 autocorrelation {worst:.2f}): "
+            "the model misses something, or the noise is not independent. The intervals are too "
+            f"narrow, by a factor of roughly {np.sqrt((1 + worst) / (1 - worst)):.2g}."
+        )
+        yield Finding("autocorrelated", "warning", message)

@@ -1,0 +1,104 @@
+"""A fitted model's curves, with bands by linear error propagation."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxwwtp._core.errors import InputError, require_known
+from jaxwwtp._engine.observation import compiled_linearized_trajectory
+from jaxwwtp._engine.stepping import Status
+from jaxwwtp._engine.trajectory import System
+from jaxwwtp._estimation.experiment import Experiment
+from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._estimation.run import Run, read_run
+from jaxwwtp._simulation.failure import solve_error
+from jaxwwtp._simulation.simulate import sorted_and_padded
+from jaxwwtp.noise import Normal
+
+if TYPE_CHECKING:
+    from jaxwwtp._estimation.fit_result import Fit
+
+STATISTICS = ("value", "stderr", "lower", "upper", "new_lower", "new_upper")
+
+
+def chosen_run(problem: Problem, experiment: str | Experiment) -> tuple[Run, dict[str, int]]:
+    """The run to predict, and the estimate that each model quantity takes in it."""
+    unknowns, names = problem._unknowns, [run.name for run in problem._runs]
+    if isinstance(experiment, Experiment) and experiment not in problem.experiments:
+        run = read_run(problem.model, experiment, experiment.name, Normal())
+        own = {*run.conditions.values, *run.conditions.inputs}
+        for unknown in unknowns:
+            if unknown.name != unknown.quantity and unknown.quantity not in own:
+                raise InputError(
+                    f"{unknown.quantity} differs between experiments, so the new one must set it."
+                )
+        return run, {u.quantity: j for j, u in enumerate(unknowns) if u.quantity not in own}
+    if isinstance(experiment, Experiment):
+        index = problem.experiments.index(experiment)
+    else:
+        require_known([experiment], names, "The problem", "experiment")
+        index = names.index(experiment)
+    return problem._runs[index], {u.quantity: j for j, u in enumerate(unknowns) if index in u.runs}
+
+
+def has_curve(run: Run) -> bool:
+    """Whether the outputs are a function of time, which regressor columns can prevent."""
+    rows = run.regressors.loc[run.observations.row].groupby(run.observations.time.to_numpy())
+    return not run.regressors.shape[1] or bool((rows.nunique() <= 1).all(axis=None))
+
+
+def linearized_curves(
+    problem: Problem, theta: Any, run: Run, slots: dict[str, int], times: Any
+) -> tuple[Any, Any]:
+    """All outputs as (times, outputs), and their gradients as (times, outputs, estimates)."""
+    if not has_curve(run):
+        raise InputError(
+            f'In "{run.name}" an input has several values at one time, so there is no one curve. '
+            "Predict for an Experiment.planned that sets the input under `parameters`."
+        )
+    model, conditions, varied = problem.model, run.conditions, problem._layout.structure.varied
+    system = System(model._equations, model.outputs, tuple(conditions.inputs), problem._solver)
+    values = conditions.all_values() | {name: theta[j] for name, j in slots.items()}
+    grid, positions = sorted_and_padded(times)
+    schedule = conditions.schedule(grid, system.inputs)
+    outputs, local, outcome = jax.device_get(
+        compiled_linearized_trajectory(system, varied, np.array([*values.values()]), schedule)
+    )
+    if outcome.status != Status.OK:
+        raise solve_error(model, system, values, schedule, outputs, outcome, run.name)
+    gradients = np.zeros((times.size, len(model.outputs), len(theta)))
+    for name, j in slots.items():
+        gradients[..., j] = local[positions, :, varied.index(list(values).index(name))]
+    return outputs[positions], gradients
+
+
+def bands(fit: "Fit", experiment: str | Experiment, times: Any, quantile: float) -> pd.DataFrame:
+    """Each output's curve, its band, and the band of a new observation of weight 1."""
+    problem = fit.problem
+    run, slots = chosen_run(problem, experiment)
+    curves, gradients = linearized_curves(problem, fit._theta, run, slots, times)
+    columns = {}
+    for i, output in enumerate(problem.model.outputs):
+        value, variance = curves[:, i], fit._information.directions.variance(gradients[:, i])
+        half = quantile * np.sqrt(variance)
+        new_half = quantile * np.sqrt(variance + _new_sd(fit, run, output, value) ** 2)
+        limits = (value - half, value + half, value - new_half, value + new_half)
+        for name, column in zip(STATISTICS, (value, np.sqrt(variance), *limits), strict=True):
+            columns[output, name] = column
+    frame = pd.DataFrame(columns, index=pd.Index(times, name="time"))
+    return frame.rename_axis(columns=["output", "statistic"])
+
+
+def _new_sd(fit: "Fit", run: Run, output: str, value: Any) -> Any:
+    """NaN if the output's noise is unknown, or differs between experiments other than this one."""
+    data, scatter = fit.problem._observations, fit.problem._layout.scatter
+    rows = (data.output == output).to_numpy()
+    if run in fit.problem._runs and (own := rows & (data.experiment == run.name).to_numpy()).any():
+        rows = own
+    groups = np.unique(scatter.group[rows])
+    if groups.size != 1:
+        return np.nan
+    power = 0.0 if scatter.power is None else scatter.power[rows][0]
+    return fit._information.group_sd[groups[0]] * np.maximum(np.abs(value), 1e-100) ** power

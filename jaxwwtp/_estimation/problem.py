@@ -1,0 +1,245 @@
+"""A model, its experiments and what to estimate from them."""
+
+import copy
+import dataclasses
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jaxwwtp._core.errors import InputError, counted, listed, require_type
+from jaxwwtp._core.model import Model
+from jaxwwtp._core.parameter import Parameter
+from jaxwwtp._core.result import Finding, gravest_first, plain, table_cells
+from jaxwwtp._core.solver import Solver
+from jaxwwtp._core.text import format_rows
+from jaxwwtp._estimation.experiment import Experiment
+from jaxwwtp._estimation.layout import Layout, lay_out
+from jaxwwtp._estimation.run import Run, read_run
+from jaxwwtp._estimation.unknowns import resolve_unknowns
+from jaxwwtp._simulation.simulate import as_solver
+from jaxwwtp.noise import Normal
+
+
+class Problem:
+    """What to estimate, from which data, under what noise.
+
+    Args:
+        model: The model.
+        experiments: One or more experiments.
+        estimate: The names to estimate, or a mapping from each to a start value or a `Parameter`.
+            "X(0)" names an initial value. Where some experiments set a value of their own, it
+            stays fixed in those.
+        per_experiment: Names that get one estimate for each experiment, as "mu[name]".
+        noise: How the measurements scatter; by default one unknown sd for each output.
+        solver: The ODE method and its tolerances.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        experiments: Experiment | Iterable[Experiment],
+        estimate: Sequence[str] | Mapping[str, float | Parameter],
+        per_experiment: Sequence[str] = (),
+        noise: Normal | None = None,
+        *,
+        solver: Solver | None = None,
+    ) -> None:
+        if callable(model) and getattr(model, "__module__", "").startswith("jaxwwtp.models"):
+            raise InputError("A shipped model is a function: call it, as in models.monod().")
+        require_type(model, Model, "model")
+        self._model, self._solver = model, as_solver(solver)
+        self._noise = Normal() if noise is None else noise
+        require_type(self._noise, Normal, "noise")
+        self._runs = [
+            read_run(model, experiment, name, self._noise)
+            for name, experiment in _by_name(experiments).items()
+        ]
+        self._unknowns, notes = resolve_unknowns(model, self._runs, estimate, per_experiment)
+        self._units, unit_notes = _output_units(model, self._runs)
+        self._notes = [*notes, *unit_notes]
+
+    @property
+    def model(self) -> Model:
+        """The model."""
+        return self._model
+
+    @property
+    def experiments(self) -> tuple[Experiment, ...]:
+        """The experiments."""
+        return tuple(run.experiment for run in self._runs)
+
+    @property
+    def estimate(self) -> dict[str, Parameter]:
+        """Each estimated name, with its start and bounds."""
+        return {unknown.name: unknown.start for unknown in self._unknowns}
+
+    @property
+    def noise(self) -> Normal:
+        """The noise of the experiments that have none of their own."""
+        return self._noise
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """Every measurement in the model's units: experiment, output, time, observed, weight."""
+        return self._observations[["experiment", "output", "time", "observed", "weight"]].copy()
+
+    @cached_property
+    def _observations(self) -> pd.DataFrame:
+        blocks = [
+            run.observations.assign(experiment=run.name, run=i).assign(
+                **({"observed": np.nan} if run.experiment._planned else {})
+            )
+            for i, run in enumerate(self._runs)
+        ]
+        return pd.concat(blocks, ignore_index=True)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return lay_out(self._model, self._runs, self._unknowns, self._solver)
+
+    @property
+    def _names(self) -> pd.Index:
+        return pd.Index([unknown.name for unknown in self._unknowns], name="parameter")
+
+    @property
+    def _findings(self) -> tuple[Finding, ...]:
+        findings = [*self._notes, *(f for run in self._runs for f in run.findings)]
+        if made := [f'"{run.name}"' for run in self._runs if run.experiment._synthetic]:
+            findings.append(
+                Finding("synthetic", "note", f"The data of {listed(made)} are synthetic.")
+            )
+        return gravest_first(findings)
+
+    def _require_data(self) -> None:
+        """Refuse a problem that cannot be fitted."""
+        if planned := [f'"{run.name}"' for run in self._runs if run.experiment._planned]:
+            raise InputError(
+                f"There are no data yet for {listed(planned)}. To try the design on simulated "
+                "data, call synthesize first."
+            )
+        points, unknowns = len(self._observations), len(self._unknowns)
+        needed = unknowns + any(group.sd is None for group in self._layout.groups)
+        if points < needed:
+            also = " and the noise level" if needed > unknowns else ""
+            raise InputError(
+                f"{counted(points, 'data point')} cannot determine {counted(unknowns, 'parameter')}"
+                f"{also}. Estimate fewer, or supply at least {needed} points."
+            )
+
+    def _with_observed(self, observed: NDArray[np.float64]) -> Self:
+        """This problem with other values, in the order of `data`."""
+        changed = copy.copy(self)
+        for cached in ("_observations", "_layout"):
+            changed.__dict__.pop(cached, None)
+        changed._runs = []
+        for i, run in enumerate(self._runs):
+            rows = run.observations.assign(observed=observed[self._observations.run == i])
+            numbers = rows.pivot(index="row", columns="column", values="observed")
+            experiment = run.experiment._with_numbers(numbers)
+            changed._runs.append(dataclasses.replace(run, experiment=experiment, observations=rows))
+        return changed
+
+    def to_dict(self) -> dict[str, Any]:
+        """The model's values, the settings and the origin of the data, as plain data."""
+        model = self._model
+        return plain(
+            {
+                "model": {
+                    "name": model.name,
+                    "description": model.description,
+                    "time_unit": model.time_unit,
+                    "states": {k: dataclasses.asdict(v) for k, v in model.states.items()},
+                    "parameters": {k: dataclasses.asdict(v) for k, v in model.parameters.items()},
+                    "units": self._units,
+                },
+                "estimate": {
+                    u.name: dataclasses.asdict(u.start)
+                    | {"quantity": u.quantity, "experiments": [self._runs[i].name for i in u.runs]}
+                    for u in self._unknowns
+                },
+                "experiments": [_described(run) for run in self._runs],
+                "noise": dataclasses.asdict(self._noise),
+                "solver": self._solver.to_dict(),
+            }
+        )
+
+    def __repr__(self) -> str:
+        found = self._observations.groupby(["experiment", "output", "column"], sort=False).time
+        data = found.agg(points="size", first="min", last="max").reset_index(["output", "column"])
+        starts = pd.DataFrame(map(dataclasses.asdict, self.estimate.values()), index=self._names)
+        starts = starts.rename(columns={"value": "start"}).drop(columns="description")
+        unit = f", time in {self._model.time_unit}" if self._model.time_unit else ""
+        parts = [
+            f'Problem for the model "{self._model.name}"{unit}',
+            format_rows(table_cells(data), (0, 1, 2)),
+            format_rows(table_cells(starts), (0, 4)),
+            "\n".join(finding.line() for finding in self._findings),
+        ]
+        return "\n\n".join(filter(None, parts))
+
+
+def _by_name(experiments: Any) -> dict[str, Experiment]:
+    several = isinstance(experiments, Iterable) and not isinstance(experiments, str | pd.DataFrame)
+    given = list(experiments) if several else [experiments]
+    if not given:
+        raise InputError("A problem needs at least one experiment.")
+    for experiment in given:
+        require_type(experiment, Experiment, "Each experiment")
+    uses = Counter(experiment.name for experiment in given)
+    named: dict[str, Experiment] = {}
+    for number, experiment in enumerate(given, 1):
+        name = experiment.name
+        if not name or (uses[name] > 1 and not experiment._named):
+            name = f"{name or 'experiment'} {number}"
+        if name in named:
+            raise InputError(f'Two experiments are named "{name}". Give each its own name.')
+        named[name] = experiment
+    return named
+
+
+def _output_units(model: Model, runs: Sequence[Run]) -> tuple[dict[str, str], list[Finding]]:
+    """Each output's unit. Where the model has none, the data cannot be converted."""
+    stated: dict[str, set[str]] = {}
+    for run in runs:
+        for output, column in run.observations[["output", "column"]].drop_duplicates().to_numpy():
+            if column in run.experiment._units and not model.units[output]:
+                stated.setdefault(output, set()).add(run.experiment._units[column])
+    units, notes = model.units, []
+    for output, found in stated.items():
+        if len(found) > 1:
+            raise InputError(
+                f"The data give {output} in {listed(sorted(found))}, and the model gives it no "
+                "unit to convert them to. Give it one in the model."
+            )
+        units[output] = found.pop()
+        message = f"The model gives {output} no unit, so it is taken to be in {units[output]}."
+        notes.append(Finding("unit_assumed", "note", message))
+    return units, notes
+
+
+def _described(run: Run) -> dict[str, Any]:
+    experiment, conditions = run.experiment, run.conditions
+    columns = run.observations.groupby("output", sort=False).column.unique()
+    return {
+        "name": run.name,
+        "source": experiment._table.source.replace("The DataFrame", "DataFrame"),
+        "sha256": experiment._table.sha256,
+        "synthetic": experiment._synthetic,
+        "sheet": experiment._sheet,
+        "where": {column: str(value) for column, value in experiment._where.items()},
+        "time": run.time_column,
+        "time_unit": experiment._time_unit,
+        "time_zero": None if experiment._time_zero is None else str(experiment._time_zero),
+        "columns": {output: list(names) for output, names in columns.items()},
+        "units": experiment._units,
+        "points": len(run.observations),
+        "values": conditions.values,
+        "doses": [{"time": dose.time, "add": dose.add} for dose in conditions.doses],
+        "inputs": {k: {"times": v.times, "values": v.values} for k, v in conditions.inputs.items()},
+        "noise": None if experiment._noise is None else dataclasses.asdict(experiment._noise),
+    }

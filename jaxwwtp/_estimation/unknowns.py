@@ -1,0 +1,93 @@
+"""Which values are estimated, and which experiments each of them acts in."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from jaxwwtp._core.errors import InputError, listed, require_known
+from jaxwwtp._core.model import Model, revised
+from jaxwwtp._core.parameter import Parameter, initial_name
+from jaxwwtp._core.result import Finding
+from jaxwwtp._estimation.run import Run
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """One estimate: the model's `quantity` in the runs at the positions `runs`."""
+
+    name: str
+    quantity: str
+    runs: tuple[int, ...]
+    start: Parameter
+    nominal: float  # the value that the model and the experiments give it
+
+
+def resolve_unknowns(
+    model: Model, runs: Sequence[Run], estimate: Any, per_experiment: Any
+) -> tuple[list[Unknown], list[Finding]]:
+    """Expand `estimate` and `per_experiment` into one Unknown for each estimate."""
+    separate = _names(per_experiment, "per_experiment")
+    starts = dict(estimate.items()) if hasattr(estimate, "items") else {}
+    asked = list(starts) or _names(estimate, "estimate")
+    labels = {f"{name}[{run.name}]": name for name in separate for run in runs}
+    for name in (*separate, *asked):
+        if name in model.states:
+            raise InputError(
+                f'"{name}" is a state. To estimate its initial value, write "{initial_name(name)}".'
+            )
+    owner = f'The model "{model.name}"'
+    require_known(separate, model._quantities, owner, "parameter")
+    require_known(asked, [*model._quantities, *labels], owner, "parameter")
+
+    unknowns, findings = [], []
+    for name in dict.fromkeys([*(labels.get(name, name) for name in asked), *separate]):
+        free = [i for i, run in enumerate(runs) if name not in run.conditions.inputs]
+        if not free:
+            raise InputError(
+                f"{name} follows an input in every experiment, so cannot be estimated."
+            )
+        if name in separate:
+            unknowns += [_separate(model, name, i, runs[i], starts) for i in free]
+            continue
+        unknown = _shared(model, name, {i: runs[i] for i in free}, starts.get(name))
+        unknowns.append(unknown)
+        if held := [f'"{runs[i].name}"' for i in free if i not in unknown.runs]:
+            message = f"{name} is not estimated from {listed(held)}, where it has a set value."
+            findings.append(Finding("held_fixed", "note", message))
+    if not unknowns:
+        raise InputError(f"Name something to estimate. The model has {listed(model._quantities)}.")
+    return unknowns, findings
+
+
+def _names(names: Any, what: str) -> list[str]:
+    if isinstance(names, str):
+        return [names]
+    given = list(names) if isinstance(names, Iterable) else [names]
+    if not all(isinstance(name, str) for name in given):
+        raise InputError(f"{what} must be a list of names, not {names!r}.")
+    return list(dict.fromkeys(given))
+
+
+def _separate(model: Model, name: str, index: int, run: Run, starts: Mapping[str, Any]) -> Unknown:
+    label, start = f"{name}[{run.name}]", model._quantities[name]
+    nominal = run.conditions.all_values()[name]
+    # From the least specific to the most; a later number keeps an earlier Parameter's bounds.
+    for given in (starts.get(name), run.conditions.values.get(name), starts.get(label)):
+        start = start if given is None else revised(start, given, label)
+    return Unknown(label, name, (index,), start, nominal)
+
+
+def _shared(model: Model, name: str, runs: Mapping[int, Run], given: Any) -> Unknown:
+    quantity = model._quantities[name]
+    owners = tuple(i for i, run in runs.items() if name not in run.conditions.values)
+    nominal = quantity.value
+    if not owners:
+        values = {run.conditions.values[name] for run in runs.values()}
+        if len(values) > 1:
+            raise InputError(
+                f"Each experiment sets its own {name}, so one shared value cannot be estimated. "
+                "List it in per_experiment, or remove it from the experiments."
+            )
+        owners, nominal = tuple(runs), values.pop()
+    start = revised(quantity, nominal if given is None else given, name)
+    return Unknown(name, name, owners, start, nominal)

@@ -1,0 +1,74 @@
+"""The report's account of what produced it."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from jaxwwtp._core.result import Result
+from jaxwwtp._core.text import format_cell
+from jaxwwtp._core.versions import software_versions
+from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._report.blocks import Block, table_block
+
+
+def provenance(problems: Sequence[Problem], results: Sequence[Result]) -> list[Block]:
+    """Models, data, settings and software."""
+    blocks = [block for problem in problems for block in (_model(problem), _data(problem))]
+    settings = []
+    for problem in problems:
+        settings.append(("Noise", _pairs(dataclasses.asdict(problem.noise)) or "one sd per output"))
+        if problem.model.states:
+            settings.append(("ODE solver", _pairs(problem._solver.to_dict())))
+    settings += [(r._title, _pairs(r._settings(), zeros=True)) for r in results if r._settings()]
+    versions = ", ".join(f"{name} {number}" for name, number in software_versions().items())
+    rows = [("", "settings"), *settings, ("Software", versions)]
+    return [*blocks, Block("Settings", rows=rows, numeric=(False, False))]
+
+
+def _pairs(settings: Mapping[str, Any], zeros: bool = False) -> str:
+    return ", ".join(
+        f"{name} = " + (f"({_pairs(value)})" if isinstance(value, dict) else format_cell(value))
+        for name, value in settings.items()
+        if value or (zeros and value == 0)
+    )
+
+
+def _model(problem: Problem) -> Block:
+    model, rows = problem.model, {}
+    for name, quantity in model._quantities.items():
+        for unknown in (own := [u for u in problem._unknowns if u.quantity == name]):
+            start = unknown.start
+            role = f"start of the estimate; bounds {start.lower:g} to {start.upper:g}"
+            rows[unknown.name] = (start.value, start.unit, start.description, role)
+        if not own:
+            rows[name] = (quantity.value, quantity.unit, quantity.description, "fixed")
+    table = pd.DataFrame.from_dict(rows, "index", columns=["value", "unit", "meaning", "role"])
+    caption = f"{model.description} The intervals take the fixed values as exact.".strip()
+    return table_block(f"Model: {model.name}", caption, table.rename_axis("name"))
+
+
+def _data(problem: Problem) -> Block:
+    rows = [["experiment", "source", "points", "columns", "conditions", "SHA-256"]]
+    for entry in problem.to_dict()["experiments"]:
+        source = [entry["source"], entry["sheet"], _pairs(entry["where"])]
+        columns = [f"time = {entry['time']}"]
+        columns += [f"{output} = {' + '.join(names)}" for output, names in entry["columns"].items()]
+        conditions = [
+            _pairs(entry["values"], zeros=True),
+            *(f"{_pairs(dose['add'])} added at t = {dose['time']:.4g}" for dose in entry["doses"]),
+            *(f"{name} varies" for name in entry["inputs"]),
+            entry["noise"] and f"own noise ({_pairs(entry['noise']) or 'one sd per output'})",
+        ]
+        rows.append(
+            [
+                entry["name"],
+                ", ".join(filter(None, source)) + " (synthetic)" * entry["synthetic"],
+                f"{entry['points']:,}",
+                ", ".join(columns),
+                "; ".join(filter(None, conditions)),
+                entry["sha256"],
+            ]
+        )
+    return Block("Data", rows=rows, numeric=[name == "points" for name in rows[0]])

@@ -1,0 +1,67 @@
+"""What the report shows of each kind of result."""
+
+from functools import singledispatch
+
+from jaxwwtp._core.result import Result
+from jaxwwtp._estimation.fit_findings import GOOD, POOR
+from jaxwwtp._estimation.fit_panels import fit_panels
+from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._plots.matrices import draw_correlation
+from jaxwwtp._plots.series import draw_fits, draw_residuals
+from jaxwwtp._report.blocks import Block, figure_block, table_block
+from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
+
+
+@singledispatch
+def section(result: Result) -> list[Block]:
+    """A result's table and main figure."""
+    return [
+        table_block(
+            result._title, " ".join([f"{result._heading()}.", *result._details()]), result.table()
+        ),
+        figure_block("", "", result._draw),
+    ]
+
+
+@section.register
+def _fit_section(fit: Fit) -> list[Block]:
+    panels = fit_panels(fit)
+    grading = f"A relative error below {GOOD:.0%} is good, and one above {POOR:.0%} is poor."
+    blocks = [
+        table_block(
+            "Estimates", f"{fit._heading()} from the Fisher information. {grading}", fit.table()
+        ),
+        Block("", " ".join(fit._details())),
+        figure_block(
+            "Fit to the data",
+            "The inner band shows how well the curve is known. About 95% of the points should lie "
+            "in the outer one.",
+            draw_fits,
+            panels,
+        ),
+        figure_block(
+            "Residuals",
+            "Measured less fitted values, in standard deviations of the noise. They should "
+            "scatter without pattern, about 95% of them in the shaded strip.",
+            draw_residuals,
+            panels,
+        ),
+    ]
+    if len(fit.estimates) > 1:
+        caption = "Near 1 or -1, a change in one parameter can make up for a change in the other."
+        blocks.append(figure_block("Correlations", caption, draw_correlation, fit.correlation))
+    if len(optima := fit.optima) > 1:
+        caption = "Where the searches ended, the best first, and how many ended there."
+        blocks.append(table_block("Optima", caption, optima.head(10)))
+    return blocks
+
+
+@section.register
+def _bootstrap_section(result: Bootstrap) -> list[Block]:
+    table, bca = result.table(), result.intervals(method="bca").add_prefix("BCa ")
+    table = table.drop(columns="unit").join(bca).assign(unit=table.unit)
+    caption = (
+        f"{result._heading()}. Each refit is to a new data set like the measured one. BCa "
+        "intervals also correct for bias and skew."
+    )
+    return [table_block("Bootstrap", caption, table), figure_block("", "", result._draw)]

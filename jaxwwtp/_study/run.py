@@ -1,0 +1,56 @@
+"""`run_study`: every analysis that a study file asks for."""
+
+import os
+from pathlib import Path
+
+from jaxwwtp._core.errors import Error
+from jaxwwtp._core.result import Result
+from jaxwwtp._estimation.fitting import fit
+from jaxwwtp._study.building import build_problem, read_study
+from jaxwwtp._study.saving import Outcome, require_room, save
+from jaxwwtp._study.schema import Study
+from jaxwwtp._uncertainty.bootstrap import bootstrap
+
+
+def run_study(
+    path: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> dict[str, Result]:
+    """Run a study file, and return its results by name: "fit", "bootstrap" and so on.
+
+    If an analysis fails, the others are saved before the error is raised.
+
+    Args:
+        path: The study file.
+        out: A folder for report.html, results.json and CSV tables. Without it, nothing is written.
+        overwrite: Whether to replace results that are in that folder.
+        progress: Whether to show progress bars; by default only in a terminal.
+    """
+    folder = None if out is None else Path(out)
+    outcome = carry_out(read_study(Path(path)), Path(path).parent, folder, overwrite, progress)
+    for name, reason in outcome.failures.items():
+        raise Error(f"The {name} could not be run. {reason}")
+    return outcome.results
+
+
+def carry_out(
+    study: Study, home: Path, out: Path | None, overwrite: bool, progress: bool | None
+) -> Outcome:
+    """Run a study whose paths are relative to `home`, and save it to `out` if that is given."""
+    problem = build_problem(study, home)
+    if out is not None:
+        require_room(out, overwrite)
+    fitted = fit(problem, **study.fit.given(), progress=progress)
+    outcome = Outcome(study.title, problem, {"fit": fitted}, {})
+    if study.bootstrap is not None:
+        try:
+            settings = study.bootstrap.given()
+            outcome.results["bootstrap"] = bootstrap(fitted, **settings, progress=progress)
+        except Error as error:
+            outcome.failures["bootstrap"] = str(error)
+    if out is not None:
+        save(outcome, out, overwrite)
+    return outcome

@@ -1,0 +1,69 @@
+"""`bootstrap`: refit the model to many data sets like the measured one."""
+
+from concurrent.futures import Executor
+from functools import partial
+
+import jax
+import numpy as np
+
+from jaxwwtp._core.errors import InputError, as_count, listed, require_choice, require_type
+from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._estimation.levenberg_marquardt import Limits, Optimum
+from jaxwwtp._estimation.refits import Refits
+from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
+from jaxwwtp._uncertainty.resampling import METHODS, Resampler
+
+# In standard errors. Even 100,000 samples leave a sampling error of 0.01 in an interval's end.
+REFIT_LIMITS = Limits(iterations=500, tolerance=2e-4, shortcut=0.02)
+
+
+def bootstrap(
+    fit: Fit,
+    samples: int = 1000,
+    method: str = "residual",
+    seed: int = 0,
+    executor: Executor | None = None,
+    *,
+    vectorize: bool | None = None,
+    progress: bool | None = None,
+) -> Bootstrap:
+    """The spread of the estimates over refits to resampled data (Efron & Tibshirani 1993).
+
+    Args:
+        fit: A converged fit.
+        samples: How many refits.
+        method: "residual" redraws the residuals within each output and experiment; "parametric"
+            draws from the fitted noise model.
+        seed: Sample i depends on the seed and i alone.
+        executor: Where to run the chunks; by default on threads, one for each core.
+        vectorize: Run each chunk under `jax.vmap`. By default only on an accelerator, since it
+            is slower on a CPU.
+        progress: Whether to show a progress bar; by default only in a terminal.
+    """
+    require_type(fit, Fit, "fit")
+    require_choice(method, METHODS, "method")
+    samples, seed = as_count(samples, "samples", 2), as_count(seed, "seed", 0)
+    if not fit.converged:
+        raise InputError("A bootstrap needs a converged fit, and this one is not at an optimum.")
+    if unknown := [name for name, sd in fit.noise_sd.items() if np.isinf(sd)]:
+        raise InputError(
+            f"A bootstrap needs the noise level of {listed(unknown)}, which has too few points to "
+            "estimate one. Give its sd, or pool the noise."
+        )
+    if vectorize is None:
+        vectorize = jax.default_backend() != "cpu"
+    resampler = Resampler.around(fit, method, seed)
+    refits = Refits(fit.problem._layout, REFIT_LIMITS, bool(vectorize))
+    ends = refits.many(partial(_refit, refits, resampler), samples, "Bootstrap", progress, executor)
+    return Bootstrap(fit, method, resampler, ends)
+
+
+def _refit(refits: Refits, resampler: Resampler, indices: range) -> Optimum:
+    observed, starts = resampler.cases(indices)
+    ends = refits.chunk(observed, starts)
+    if (failed := np.flatnonzero(~ends.converged)).size:
+        # The linearised start may lie where the model fails; the fit itself does not.
+        again = refits.chunk(observed[failed], np.tile(resampler.theta, (failed.size, 1)))
+        for column, retried in zip(ends, again, strict=True):
+            column[failed] = retried
+    return ends
