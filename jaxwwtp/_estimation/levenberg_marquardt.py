@@ -139,7 +139,7 @@ def search(
         return _State(point, step, trial, radius, state.stalls + stalled, state.solves + 1)
 
     def can_cut_short(state: _State) -> Array:
-        small = state.step.undamped & (jnp.abs(state.step.change).max() < 0.01)
+        small = state.step.undamped & (jnp.abs(state.step.change).max() < 0.05)
         return small & (state.step.offset < limits.shortcut)
 
     def is_searching(state: _State) -> Array:

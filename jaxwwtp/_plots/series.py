@@ -4,23 +4,37 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxwwtp._plots.panel import Panel
-from jaxwwtp._plots.style import BLUE, GREY, INK, ORANGE, grid, label, shared_legend
+from jaxwwtp._plots.style import BLUE, GREY, INK, ORANGE, grid, label, shared_legend, tidy
 
 
-def _dots(count: int) -> dict[str, Any]:
+def _panel_axes(figure: Figure, panels: Sequence[Panel], height: float) -> list[Axes]:
+    """A row for each experiment and a column for each output, where that fits."""
+    titles = list(dict.fromkeys(panel.title for panel in panels))
+    outputs = list(dict.fromkeys(panel.y_label for panel in panels))
+    if len(titles) == 1 or not 2 <= len(outputs) <= 4:
+        return grid(figure, len(panels), height)
+    figure.set_size_inches(10, height * len(titles) + 0.4)
+    cells = figure.add_gridspec(len(titles), len(outputs))
+    places = [(titles.index(panel.title), outputs.index(panel.y_label)) for panel in panels]
+    return [tidy(figure.add_subplot(cells[place])) for place in places]
+
+
+def _dots(panel: Panel) -> dict[str, Any]:
+    count = len(panel.points)
     crowded = count > 300
-    size = 1.5 if crowded else 2.5 if count > 40 else 4
+    size = 1.5 if crowded else 3 if count > 20 else 4.5
     return {"marker": "o", "ls": "", "ms": size, "mew": 0, "color": GREY if crowded else INK}
 
 
 def draw_fits(figure: Figure, panels: Sequence[Panel]) -> None:
     """Each series with its fitted curve and bands."""
-    for axes, panel in zip(grid(figure, len(panels)), panels, strict=True):
+    for axes, panel in zip(_panel_axes(figure, panels, 2.6), panels, strict=True):
         points, band = panel.points, panel.band
-        axes.plot(points.time, points.observed, label="data", zorder=2, **_dots(len(points)))
+        axes.plot(points.time, points.observed, label="data", zorder=2, **_dots(panel))
         if band is None:
             axes.plot(points.time, points.fitted, "_", color=BLUE, label="fit")
         else:
@@ -40,9 +54,9 @@ def draw_fits(figure: Figure, panels: Sequence[Panel]) -> None:
 
 def draw_residuals(figure: Figure, panels: Sequence[Panel]) -> None:
     """Each series' residuals in standard deviations."""
-    for axes, panel in zip(grid(figure, len(panels), height=2.0), panels, strict=True):
+    for axes, panel in zip(_panel_axes(figure, panels, 2.0), panels, strict=True):
         axes.axhspan(-1.96, 1.96, color=BLUE, alpha=0.1, lw=0)
         axes.axhline(0, color=BLUE, lw=0.8)
-        axes.plot(panel.points.time, panel.points.scaled, **_dots(len(panel.points)))
+        axes.plot(panel.points.time, panel.points.scaled, **_dots(panel))
         output = panel.points.output.iloc[0]
         label(axes, panel.x_label, f"{output} residual / sd", panel.title)

@@ -11,10 +11,11 @@ from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.levenberg_marquardt import Limits, Optimum
 from jaxwwtp._estimation.refits import Refits
 from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
+from jaxwwtp._uncertainty.first_guess import FirstGuess
 from jaxwwtp._uncertainty.resampling import METHODS, Resampler
 
 # In standard errors. Even 100,000 samples leave a sampling error of 0.01 in an interval's end.
-REFIT_LIMITS = Limits(iterations=500, tolerance=2e-4, shortcut=0.02)
+REFIT_LIMITS = Limits(iterations=500, tolerance=1e-3, shortcut=0.1)
 
 
 def bootstrap(
@@ -54,16 +55,18 @@ def bootstrap(
         vectorize = jax.default_backend() != "cpu"
     resampler = Resampler.around(fit, method, seed)
     refits = Refits(fit.problem._layout, REFIT_LIMITS, bool(vectorize))
-    ends = refits.many(partial(_refit, refits, resampler), samples, "Bootstrap", progress, executor)
+    work = partial(_refit, refits, resampler, FirstGuess.around(fit))
+    ends = refits.many(work, samples, "Bootstrap", progress, executor)
     return Bootstrap(fit, method, resampler, ends)
 
 
-def _refit(refits: Refits, resampler: Resampler, indices: range) -> Optimum:
-    observed, starts = resampler.cases(indices)
-    ends = refits.chunk(observed, starts)
+def _refit(refits: Refits, resampler: Resampler, guess: FirstGuess, indices: range) -> Optimum:
+    noise = np.array([resampler.noise(index) for index in indices])
+    observed = resampler.data(noise)
+    ends = refits.chunk(observed, guess.starts(noise))
     if (failed := np.flatnonzero(~ends.converged)).size:
-        # The linearised start may lie where the model fails; the fit itself does not.
-        again = refits.chunk(observed[failed], np.tile(resampler.theta, (failed.size, 1)))
+        # The guess may lie where the model fails; the fit itself does not.
+        again = refits.chunk(observed[failed], guess.starts(0 * noise[failed]))
         for column, retried in zip(ends, again, strict=True):
             column[failed] = retried
     return ends

@@ -84,8 +84,7 @@ class Bootstrap(Result):
         """The problem with one sample's data, to look into a refit that failed or strayed."""
         if as_count(sample, "sample", 0) >= (count := len(self._ends.misfit)):
             raise InputError(f"There is no sample {sample}; they run from 0 to {count - 1}.")
-        observed, _ = self._resampler.cases(range(sample, sample + 1))
-        return self._fit.problem._with_observed(observed[0])
+        return self._fit.problem._with_observed(self._resampler.data(self._resampler.noise(sample)))
 
     def table(self) -> pd.DataFrame:
         """The fit's estimates with the bootstrap's bias, errors and 95% percentile intervals."""

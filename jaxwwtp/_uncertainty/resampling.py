@@ -1,4 +1,4 @@
-"""The data sets of a bootstrap, and where the refit of each starts."""
+"""The data sets of a bootstrap."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxwwtp._estimation.coordinates import Space
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.randomness import Stream, generator
 
@@ -28,8 +27,6 @@ class Resampler:
     """
 
     seed: int
-    theta: Floats
-    space: Space
     fitted: Floats
     sd: Floats
     pool: Floats
@@ -57,25 +54,22 @@ class Resampler:
             pool[filled : filled + rows.size] = centred * np.sqrt(variance / np.mean(centred**2))
             first[rows], count[rows], filled = filled, rows.size, filled + rows.size
         response = information.directions.determined @ information.directions.influence.T
-        around = (fit._theta, fit.problem._layout.space, fit._predicted, information.sd)
+        around = (fit._predicted, information.sd)
         return cls(seed, *around, pool, first, count, response, tuple(too_short))
 
     def noise(self, index: int) -> Floats:
         """One sample's noise, in standard deviations."""
         random = generator(self.seed, Stream.BOOTSTRAP, index)
+        if not self.count.any():
+            return random.standard_normal(self.sd.size)
         noise = self.pool[self.first + (random.random(self.sd.size) * self.count).astype(int)]
         normal = self.count == 0
         noise[normal] = random.standard_normal(np.count_nonzero(normal))
         return noise
 
-    def cases(self, indices: range) -> tuple[Floats, Floats]:
-        """The data of some samples, and their linearised estimates as starts."""
-        noise = [self.noise(index) for index in indices]
-        # Sample by sample, so that rounding does not depend on the size of the chunk.
-        steps = np.array([self.response @ row for row in noise]) / self.space.stretch(self.theta)
-        steps /= np.maximum(1.0, np.abs(steps).max(axis=1, keepdims=True))
-        starts = self.space.value(self.space.position(self.theta) + steps)
-        return self.fitted + self.sd * np.array(noise), starts
+    def data(self, noise: Floats) -> Floats:
+        """The observations that have the given noise."""
+        return self.fitted + self.sd * noise
 
     def acceleration(self) -> Floats:
         """BCa's acceleration: a sixth of the skewness of each linearised estimate (Efron 1987)."""
