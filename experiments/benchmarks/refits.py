@@ -3,9 +3,9 @@
     python experiments/benchmarks/refits.py
 
 Every method refits the same data sets and must come within ACCURACY standard errors of a tightly
-converged reference. Each peer gets its fastest set-up and the loosest stopping rule that passes. The
-workload starts a peer's refits at the fit; one more row starts them at the linearised estimate,
-which a user would have to program. Exits with 1 if a target is missed.
+converged reference. Each peer gets its fastest set-up and the loosest stopping rule that passes.
+The workload starts a peer's refits at the fit; one more row starts them at the linearised
+estimate, which a user would have to program. Exits with 1 if a target is missed.
 """
 
 import os
@@ -22,9 +22,10 @@ from functools import partial
 from importlib.metadata import version
 
 import numpy as np
-import refit_peers as peers
 
 import jaxwwtp as jw
+
+import refit_peers as peers
 
 TRUTH = {"Y_AOO": 0.15, "mu_AOO": 1.5, "Ks_AOO": 0.5, "Ko_AOO": 0.7}
 ACCURACY, COMPARED, ROUNDS = 0.005, 100, 5

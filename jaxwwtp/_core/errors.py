@@ -72,7 +72,8 @@ def require_choice(value: Any, options: Collection[str], what: str) -> None:
 def require_type(value: Any, kind: type, what: str) -> None:
     """Refuse an argument of the wrong class."""
     if not isinstance(value, kind):
-        raise InputError(f"{what} must be a {kind.__name__}, not {type(value).__name__}.")
+        article = "an" if kind.__name__[0] in "AEIOU" else "a"
+        raise InputError(f"{what} must be {article} {kind.__name__}, not {type(value).__name__}.")
 
 
 def as_number(value: Any, what: str, *, finite: bool = True) -> float:

@@ -10,8 +10,6 @@ from scipy.sparse.csgraph import connected_components
 from jaxwwtp._core.errors import counted, listed
 from jaxwwtp._core.result import Finding
 from jaxwwtp._core.text import format_percent
-from jaxwwtp._estimation.derivative_check import check_derivatives
-from jaxwwtp._estimation.noise_findings import review_noise
 
 if TYPE_CHECKING:
     from jaxwwtp._estimation.fit_result import Fit
@@ -19,6 +17,7 @@ if TYPE_CHECKING:
 # The limits on the relative error are those of Sin & Gernaey (2016).
 GOOD, POOR = 0.1, 0.5
 _INSEPARABLE = 0.99
+_TOO_NARROW = ("autocorrelated", "derivative_mismatch", "noise_undetermined", "sd_too_small")
 
 
 def grades(fit: "Fit", relative: Any) -> list[str]:
@@ -27,6 +26,7 @@ def grades(fit: "Fit", relative: Any) -> list[str]:
         "undetermined": np.isinf(fit._information.stderr),
         "on bound": fit._on_bound,
         "unconverged": np.full(relative.size, bool(fit._searches.method) and not fit.converged),
+        "doubtful": (relative <= POOR) & any(f.code in _TOO_NARROW for f in fit._assumptions),
         "good": relative < GOOD,
         "fair": relative <= POOR,
     }
@@ -56,12 +56,11 @@ def conclusion(fit: "Fit") -> str:
 def review(fit: "Fit") -> Iterator[Finding]:
     """Every check of a fit."""
     yield from _convergence(fit)
-    yield from check_derivatives(fit)
     yield from _undetermined(fit)
     yield from _bounds(fit)
     yield from _precision(fit)
     yield from _other_optima(fit)
-    yield from review_noise(fit)
+    yield from fit._assumptions
 
 
 def _convergence(fit: "Fit") -> Iterator[Finding]:

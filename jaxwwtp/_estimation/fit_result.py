@@ -11,10 +11,12 @@ from scipy import stats
 from jaxwwtp._core.errors import as_level, counted, listed
 from jaxwwtp._core.result import Finding, Result, gravest_first, plain
 from jaxwwtp._estimation import fit_findings
+from jaxwwtp._estimation.derivative_check import check_derivatives
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.fit_panels import fit_panels
 from jaxwwtp._estimation.information import information
 from jaxwwtp._estimation.multistart import Searches, best_search, label_optima
+from jaxwwtp._estimation.noise_findings import review_noise
 from jaxwwtp._estimation.prediction import bands
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._simulation.simulate import as_times
@@ -208,6 +210,11 @@ class Fit(Result):
             }
             | self._verdict_dict()
         )
+
+    @cached_property
+    def _assumptions(self) -> tuple[Finding, ...]:
+        """The assumptions behind the errors that do not hold."""
+        return (*check_derivatives(self), *review_noise(self))
 
     @property
     def _parameter_count(self) -> int:

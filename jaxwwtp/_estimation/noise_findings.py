@@ -63,7 +63,7 @@ def _known_levels(fit: "Fit") -> Iterator[Finding]:
             )
             ratio = np.sqrt(squares[g] / dof)
             message = f"The residuals of {name} are {ratio:.3g} times the given sd. {cause}"
-            yield Finding("sd_mismatch", "warning", message)
+            yield Finding("sd_too_small" if above < below else "sd_too_large", "warning", message)
 
 
 def _autocorrelation(fit: "Fit") -> Iterator[Finding]:
@@ -81,7 +81,7 @@ def _autocorrelation(fit: "Fit") -> Iterator[Finding]:
     if found:
         worst = max(found.values())
         message = (
-            f"The residuals of {listed(found)} run in streaks (lag-1 autocorrelation {worst:.2f}): "
+            f"The residuals of {listed(found)} run in streaks (lag-1 autocorrelation {worst:.3g}): "
             "the model misses something, or the noise is not independent. The intervals are too "
             f"narrow, by a factor of roughly {np.sqrt((1 + worst) / (1 - worst)):.2g}."
         )

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from jax.numpy import arctan, cos, exp, pi, sin
-from shared_data import shared
 
 import jaxwwtp as jw
+
+from shared_data import shared
 
 
 def rational(x, b, order):

@@ -1,0 +1,97 @@
+"""When an assumption fails, the fit says so; when none does, it stays quiet."""
+
+import json
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal
+
+import jaxwwtp as jw
+
+from examples import DECAY, DESIGN, TIMES, TWO_LINES, codes, decay_data, line_data, line_fit, noise
+
+
+def fit_curve(curve, values, data=None):
+    model = jw.Model.algebraic({"y": curve}, values)
+    return jw.fit(
+        jw.Problem(model, jw.Experiment(line_data() if data is None else data), [*values])
+    )
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(("sign", "word"), [(1, "product"), (-1, "ratio")])
+def test_parameters_that_act_as_one_get_infinite_errors_and_the_rest_stay_right(sign, word):
+    fit = fit_curve(lambda t, p: p["a"] + p["u"] * p["v"] ** sign * t, {"a": 1, "u": 1e3, "v": 2})
+    plain = line_fit()
+    assert fit.converged and list(np.isinf(fit.stderr)) == [False, True, True]
+    assert (fit.stderr.a, fit.dof) == (pytest.approx(plain.stderr.a), 18)
+    assert list(fit.intervals().loc["u"]) == [-np.inf, np.inf]
+    assert "u and v cannot be told apart" in fit.verdict and f"their {word}" in fit.verdict
+    pd.testing.assert_frame_equal(fit.predict([3]), plain.predict([3]))
+    assert json.loads(json.dumps(fit.to_dict(), allow_nan=False))["stderr"]["u"] == "inf"
+
+
+def test_the_unidentifiable_set_of_an_ode_model_is_found():
+    # From OUR alone only mu_max is identifiable on its own (Guisasola et al. 2006).
+    planned = jw.Experiment.planned(np.arange(51), "OUR", time_unit="min")
+    names = ["mu_max", "KS", "KI", "Y", "S(0)", "X(0)"]
+    problem = jw.Problem(jw.models.andrews(), planned, names, noise=jw.noise.Normal(sd=20))
+    fit = jw.fit(jw.synthesize(problem, 0))
+    assert list(fit.stderr.index[np.isfinite(fit.stderr)]) == ["mu_max"] and fit.dof == 51 - 5
+    bands = fit.predict([0.01]).iloc[0]
+    assert np.isfinite(bands.OUR.stderr) and np.isinf(bands.X.stderr)
+
+
+def test_a_parameter_without_effect_is_named():
+    fit = fit_curve(lambda t, p: p["a"] + p["b"] * t + 0 * p["c"], {"a": 1, "b": 1, "c": 5})
+    assert fit.estimates.c == 5 and np.isinf(fit.stderr.c) and "do not depend on c" in fit.verdict
+
+
+def test_grades_follow_the_relative_error():
+    residual = noise(0) - DESIGN @ np.linalg.lstsq(DESIGN, noise(0))[0]
+    stderr = line_fit(pd.DataFrame({"t": TIMES, "y": residual})).stderr.b
+    for relative, grade in ((0.09, "good"), (0.11, "fair"), (0.49, "fair"), (0.51, "poor")):
+        fit = line_fit(pd.DataFrame({"t": TIMES, "y": 50 + stderr / relative * TIMES + residual}))
+        assert fit.table().quality.b == grade
+        assert ("poorly_determined" in codes(fit)) == (grade == "poor")
+
+
+def test_a_switch_that_autodiff_cannot_see_is_caught():
+    def rates(t, x, p):
+        return {"S": jnp.where(t < p["lag"], 0.0, -p["k"] * x["S"]) - 0.01 * p["lag"]}
+
+    model = jw.Model(rates, {"S": 12}, {"k": 0.3, "lag": 0.7})
+    fit = jw.fit(jw.Problem(model, jw.Experiment(decay_data()), ["k", "lag"]))
+    assert "The derivatives for lag miss" in fit.verdict
+
+
+@pytest.mark.parametrize(("sd", "words"), [(0.05, "too narrow"), (1, "too wide")])
+def test_a_given_sd_that_the_residuals_contradict_is_a_warning(sd, words):
+    assert words in line_fit(sd=sd).verdict
+
+
+def test_streaky_residuals_are_a_warning():
+    t = np.linspace(0, 10, 400)
+    fit = line_fit(
+        pd.DataFrame({"t": t, "y": 20 + t + signal.lfilter([1], [1, -0.8], noise(0, 400))})
+    )
+    assert "autocorrelated" in codes(fit) and set(fit.table().quality) == {"doubtful"}
+
+
+def test_clean_data_seldom_draw_a_warning():
+    fits = (line_fit(line_data(seed), sd=0.2) for seed in range(100))
+    assert sum(any(f.severity != "note" for f in fit.findings) for fit in fits) <= 5
+
+
+@pytest.mark.parametrize(("points", "code"), [(1, "noise_undetermined"), (3, "few_points")])
+def test_an_output_with_too_few_points_for_its_own_noise_level_is_named(points, code):
+    data = line_data().assign(z=pd.Series(3 - 0.5 * TIMES + noise(1))[:points])
+    fit = jw.fit(jw.Problem(TWO_LINES, jw.Experiment(data), ["a", "b", "c"]))
+    assert code in codes(fit) and np.isinf(fit.stderr.c) == (points == 1)
+
+
+def test_a_header_that_hints_at_another_time_unit_is_a_warning():
+    data = decay_data().rename(columns={"time": "time_min"})
+    assert "time_unit" in codes(jw.fit(jw.Problem(DECAY, jw.Experiment(data), ["k", "S(0)"])))

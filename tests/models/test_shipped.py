@@ -1,0 +1,120 @@
+"""The shipped models against reference values, closed forms and finite differences."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxwwtp as jw
+
+from shared_data import reference
+
+DURATIONS = {
+    "andrews": 50 / 1440,
+    "first_order": 10,
+    "monod": 60,
+    "nitrification": 0.2,
+    "reaeration": 0.3,
+    "respirometry": 0.03,
+    "richards": 200,
+}
+
+
+def assert_matches(found, expected):
+    expected = np.asarray(expected)
+    assert_allclose(found, expected, rtol=1e-7, atol=1e-9 * np.abs(expected).max())
+
+
+def curves(model, times, names, outputs, solver=None, **fixed):
+    """The outputs as (times, outputs), as a function of a vector of the named values."""
+
+    def function(vector):
+        values = fixed | dict(zip(names, vector, strict=True))
+        solution = jw.solve(model, np.array(times, float), values, solver=solver)
+        return jnp.stack([solution[name] for name in outputs], axis=1)
+
+    return function
+
+
+TIGHT = jw.Solver(rtol=1e-11)
+
+
+@pytest.mark.parametrize("name", jw.models.__all__)
+def test_autodiff_agrees_with_finite_differences(name):
+    model = getattr(jw.models, name)()
+    values = {key: q.value for key, q in model._quantities.items() if q.value}
+    times = np.linspace(0, DURATIONS[name], 8)
+    function = curves(model, times, values, model.outputs, jw.Solver(rtol=1e-13))
+    point = np.array([*values.values()])
+    scaled = jax.jacfwd(function)(point) * point
+    shifts = 1e-5 * np.diag(point)
+    differences = np.stack([function(point + h) - function(point - h) for h in shifts], -1) / 2e-5
+    size = np.abs(function(point)).max(axis=0)[:, None]
+    assert_allclose(scaled / size, differences / size, rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", jw.models.__all__)
+def test_each_model_has_a_source_a_time_unit_and_described_parameters(name):
+    model = getattr(jw.models, name)()
+    assert model.name == name and model.time_unit
+    assert any(f"{century}" in model.description for century in (19, 20))
+    assert all(parameter.description for parameter in model.parameters.values())
+
+
+@pytest.mark.parametrize("batch", [1, 2])
+def test_nitrification_matches_the_reference(batch):
+    paper = reference("sin_gernaey_2016")
+    expected = paper[f"batch_{batch}_at_generating_parameters"]
+    values = paper["settings"]["generating_parameters"] | ({"mu_NOO": 0} if batch == 1 else {})
+    model = jw.models.nitrification()
+    states = jw.simulate(model, np.array(expected["t_min"]) / 1440, values, solver=TIGHT)
+    assert_matches(states, expected["states"])
+    for moment, by_output in expected["absolute_sensitivities"].items():
+        names, time = list(by_output["NH4"]), float(moment.removesuffix("_min")) / 1440
+        function = curves(model, [time], names, by_output, TIGHT, **values)
+        found = jax.jacfwd(function)(np.array([values[name] for name in names]))[0]
+        assert_matches(found, [list(row.values()) for row in by_output.values()])
+
+
+@pytest.mark.quick
+def test_monod_matches_the_reference_to_second_order_with_default_settings():
+    expected = reference("marsili_libelli_2003")["monod"]
+    first, second = expected["absolute_sensitivities"], expected["second_derivatives_at_30_h"]
+    names, model = first["parameter_order"], jw.models.monod()
+    point = np.array([expected["settings"]["parameters"][name] for name in names])
+    function = curves(model, first["t_h"], names, "SX")
+    assert_matches(function(point).T, [expected["trajectory"][name] for name in "SX"])
+    assert_matches(jax.jacfwd(function)(point).swapaxes(0, 1), [first["dS_dp"], first["dX_dp"]])
+    hessians = jax.hessian(curves(model, [30], names, "SX"))(point)[0]
+    assert_matches(hessians, [second["d2S_dp2"], second["d2X_dp2"]])
+
+
+def test_richards_matches_its_closed_form_through_n_equal_to_zero():
+    expected = reference("marsili_libelli_2003")["richards"]
+    function = curves(jw.models.richards(), expected["t_h"], "rKn", "G", TIGHT)
+    for case in expected["cases"].values():
+        point = np.array([case[name] for name in "rKn"], float)
+        assert_matches(function(point)[:, 0], case["G"])
+        assert_matches(jax.jacfwd(function)(point)[:, 0], case["dG_d_r_K_n"])
+
+
+def test_andrews_matches_the_reference():
+    expected = reference("guisasola_2006")["trajectory"]
+    times, outputs = np.array(expected["t_min"]) / 1440, ["S", "X", "OUR"]
+    function = curves(jw.models.andrews(), times, ["mu_max", "KS", "KI"], outputs, TIGHT)
+    point = np.array([6.0, 20.0, 100.0])
+    assert_matches(function(point).T, [expected[name] for name in outputs])
+    assert_matches(jax.jacfwd(function)(point)[:, 2], expected["dOUR_dp"])
+
+
+def test_reaeration_is_an_exponential_approach():
+    found = jw.simulate(jw.models.reaeration(), [0.05, 0.2]).DO
+    assert_allclose(found, 9 - 8.5 * np.exp(-10 * found.index), rtol=1e-7)
+
+
+def test_respirometry_takes_up_the_oxygen_that_the_substrate_demands():
+    found = jw.simulate(jw.models.respirometry(), np.linspace(0, 0.05, 4001))
+    demand = (1 - 0.78) * 58.48
+    assert np.trapezoid(found.OUR, found.index) == pytest.approx(demand, rel=1e-4)
+    assert np.trapezoid(369.73 * (8.4 - found.DO), found.index) == pytest.approx(demand, rel=1e-3)
