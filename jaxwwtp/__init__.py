@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from jaxwwtp._startup import configure_jax
 
 if TYPE_CHECKING:
-    from jaxwwtp import models, noise
+    from jaxwwtp import kinetics, models, noise
+    from jaxwwtp._balances.black_box import BlackBox
     from jaxwwtp._core.dose import Dose
     from jaxwwtp._core.errors import Error, InputError, SolveError
     from jaxwwtp._core.model import Model
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from jaxwwtp._estimation.fitting import evaluate, fit
     from jaxwwtp._estimation.problem import Problem
     from jaxwwtp._estimation.synthesize import synthesize
+    from jaxwwtp._matrix.process_matrix import ProcessMatrix
     from jaxwwtp._report.page import report
     from jaxwwtp._simulation.simulate import simulate, solve
     from jaxwwtp._study.run import run_study
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
 
 __all__ = [
+    "BlackBox",
     "Bootstrap",
     "Dose",
     "Error",
@@ -34,11 +37,13 @@ __all__ = [
     "Model",
     "Parameter",
     "Problem",
+    "ProcessMatrix",
     "SolveError",
     "Solver",
     "bootstrap",
     "evaluate",
     "fit",
+    "kinetics",
     "models",
     "noise",
     "report",
@@ -51,6 +56,7 @@ __version__ = version("jaxwwtp")
 
 # Imported on first use, so that `jaxwwtp --help` does not wait for JAX.
 _HOMES = {
+    "BlackBox": "_balances.black_box",
     "Bootstrap": "_uncertainty.bootstrap_result",
     "Dose": "_core.dose",
     "Error": "_core.errors",
@@ -60,6 +66,7 @@ _HOMES = {
     "Model": "_core.model",
     "Parameter": "_core.parameter",
     "Problem": "_estimation.problem",
+    "ProcessMatrix": "_matrix.process_matrix",
     "SolveError": "_core.errors",
     "Solver": "_core.solver",
     "bootstrap": "_uncertainty.bootstrap",

@@ -2,13 +2,13 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from jaxwwtp import __version__
-from jaxwwtp._cli.arguments import spread_values
+from jaxwwtp._cli.arguments import pairs, spread_values
 from jaxwwtp._core.errors import Error
 
 app = typer.Typer(
@@ -75,6 +75,7 @@ def fit(
     model: Annotated[str, Option(metavar="NAME|FILE", help="The model.")],
     time: Annotated[str | None, Option(metavar="COLUMN", help="The time column.")] = None,
     time_unit: TimeUnit = None,
+    time_zero: Annotated[str | None, Option(metavar="TIME", help="When the model starts.")] = None,
     column: Annotated[
         list[str] | None, Option(metavar="OUTPUT=COLUMN", help="The column that holds an output.")
     ] = None,
@@ -82,6 +83,9 @@ def fit(
         list[str] | None, Option(metavar="COLUMN=UNIT", help="A unit other than the model's.")
     ] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only these rows.")
+    ] = None,
     estimate: Annotated[
         list[str] | None, Option(metavar="NAME[=START]", help="By default every parameter not set.")
     ] = None,
@@ -96,7 +100,9 @@ def fit(
     """Fit a model to one data file."""
     from jaxwwtp._cli import studies
 
-    reading = {"data": str(data), "time": time, "time_unit": time_unit, "sheet": sheet}
+    reading: dict[str, Any] = {"data": str(data), "time": time, "time_unit": time_unit}
+    reading |= {"time_zero": time_zero, "sheet": sheet}
+    reading["where"] = dict(pairs(where, "--where", "COLUMN=VALUE"))
     analyses = {"fit": {"starts": starts, "seed": seed}}
     if bootstrap is not None:
         analyses["bootstrap"] = {"samples": bootstrap, "seed": seed}
@@ -121,11 +127,14 @@ def simulate(
 @app.command()
 def models(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="One to describe.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write it as .toml, .xlsx, .csv or .tsv.")
+    ] = None,
 ) -> None:
     """List the shipped models, or describe one."""
     from jaxwwtp._cli import inspection
 
-    inspection.describe(name)
+    inspection.describe(name, out)
 
 
 @app.command()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from jaxwwtp._core.errors import InputError
 
-_REPEATABLE = ("--column", "--unit", "--estimate", "--set")
+_REPEATABLE = ("--column", "--unit", "--estimate", "--set", "--where")
 
 
 def spread_values(arguments: Sequence[str]) -> list[str]:

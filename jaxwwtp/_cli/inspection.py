@@ -4,16 +4,25 @@ import math
 from pathlib import Path
 
 import numpy as np
+import typer
 
 from jaxwwtp import models
 from jaxwwtp._cli.arguments import numbers
-from jaxwwtp._core.errors import InputError
-from jaxwwtp._core.text import format_rows
+from jaxwwtp._core.errors import InputError, listed
+from jaxwwtp._core.files import read_bytes, write_whole
+from jaxwwtp._core.model import Model
+from jaxwwtp._core.text import format_rows, wrapped
+from jaxwwtp._core.toml_files import read_toml
 from jaxwwtp._core.units import convert
 from jaxwwtp._estimation.fitting import evaluate
+from jaxwwtp._matrix.files import read_model_text, write_model_text
+from jaxwwtp._matrix.process_matrix import MatrixModel, ProcessMatrix
 from jaxwwtp._simulation.simulate import simulate as run_model
 from jaxwwtp._study.building import build_problem, read_study
-from jaxwwtp._study.model_source import find_model
+from jaxwwtp._study.model_source import find_model, model_path
+from jaxwwtp._study.rate_tables import reconcile_rates
+
+_STUDY_KEYS = {"model", "experiments", "estimate", "balance"}
 
 
 def simulate(
@@ -28,22 +37,61 @@ def simulate(
     print(table.to_csv(float_format="%.8g", lineterminator="\n"), end="")
 
 
-def describe(name: str | None) -> None:
-    """Print one model, or a line about each."""
-    if name is not None:
-        print(find_model(name, Path()))
-        return
-    print(
-        format_rows([[key, getattr(models, key)().description] for key in models.__all__], (0, 1))
-    )
+def describe(name: str | None, out: Path | None) -> None:
+    """Print one model or a line about each, or write one to a file."""
+    if name is None and out is not None:
+        raise InputError("Name the model that --out is to write.")
+    if name is None:
+        rows = [[key, getattr(models, key)().description] for key in models.__all__]
+        print(format_rows(rows, (0, 1)))
+    elif out is None:
+        model = find_model(name, Path())
+        print(model, *[model.matrix] if isinstance(model, MatrixModel) else [], sep="\n\n")
+    elif (source := model_path(name, Path())).suffix == out.suffix == ".toml":
+        write_whole(out, read_bytes(source), overwrite=False)  # with its comments
+    else:
+        write_model_text(read_model_text(source)[0], out, overwrite=False)
 
 
 def check(path: Path) -> None:
-    """Read a study and solve its model at the start, without fitting or writing anything."""
-    if not path.suffix and not path.exists():
-        describe(str(path))
-        return
-    problem = build_problem(read_study(path), path.parent)
-    print(problem)
-    evaluate(problem)
-    print(f"\n{path.name} is ready to run: the model solves at the start values.")
+    """Show what a study or a model says, without fitting or writing anything."""
+    is_study = path.suffix.lower() == ".toml" and _STUDY_KEYS & read_toml(path).keys()
+    if not (_check_study(path) if is_study else _check_model(str(path))):
+        raise typer.Exit(2)
+
+
+def _check_study(path: Path) -> bool:
+    study = read_study(path)
+    if study.balance is not None:
+        for result in reconcile_rates(study.balance, path.parent).values():
+            print(result._heading(), end="\n\n")
+    if (problem := build_problem(study, path.parent)) is not None:
+        print(problem, end="\n\n")
+        evaluate(problem)
+        if not _conserves(problem.model):
+            return False
+    print(f"{path.name} is ready to run.")
+    return True
+
+
+def _check_model(name: str) -> bool:
+    if ".py:" not in name:
+        text, origin = read_model_text(model_path(name, Path()))
+        if text.processes:
+            print(matrix := ProcessMatrix._of(text, origin), end="\n\n")
+            if matrix.undefined:
+                print(wrapped(f"It still needs values for {listed(matrix.undefined)}."), flush=True)
+    model = find_model(name, Path())
+    print(model, end="\n\n")
+    run_model(model, [0.0 if model.states else 1.0])
+    return _conserves(model)
+
+
+def _conserves(model: Model) -> bool:
+    if not isinstance(model, MatrixModel):
+        return True
+    if not (matrix := model.matrix)._stoichiometry.composition:
+        print("The matrix gives no composition, so its continuity is not checked.\n")
+        return True
+    print(continuity := matrix.continuity(), end="\n\n")
+    return continuity.balanced

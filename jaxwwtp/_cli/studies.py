@@ -69,6 +69,8 @@ def fit(study: Study, out: Path | None, overwrite: bool, as_json: bool) -> None:
         outcome = carry_out(study, Path(), out, overwrite, None)
     except InputError as error:
         as_option = re.sub(r'columns=\{"(.*?)": "(.*?)"\}', r'--column "\1=\2"', str(error))
+        if re.search(r'no column "[^"]*,', as_option):
+            as_option += " For replicates, repeat --column."
         raise InputError(re.sub(r"`(time|sheet)`", r"--\1", as_option)) from None
     _show(outcome, out, as_json)
 

@@ -2,13 +2,18 @@
 
 import copy
 import dataclasses
+import os
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 from jaxwwtp._core.equations import Equations, ModelFunction
 from jaxwwtp._core.errors import InputError, as_mapping, as_number, listed, require_known
 from jaxwwtp._core.parameter import Parameter, as_parameter, initial_name
 from jaxwwtp._core.text import format_rows
+
+if TYPE_CHECKING:
+    from jaxwwtp._core.result import Finding
 
 Quantities = Mapping[str, float | Parameter]
 
@@ -27,6 +32,8 @@ class Model:
         name: What reports call the model.
         description: What the model describes, and its source.
     """
+
+    _file = ("", "")  # the name and the SHA-256 of the file that defines it, if one does
 
     def __init__(
         self,
@@ -68,6 +75,16 @@ class Model:
         model = cls.__new__(cls)
         model._define(None, {}, parameters, curves, time_unit, units, name or "curve", description)
         return model
+
+    @staticmethod
+    def from_file(path: str | os.PathLike[str], **additions: Any) -> "Model":
+        """Read a process matrix, plain ODEs or a curve from a TOML, Excel, CSV or TSV file.
+
+        The file is parsed and never run. `additions` are those of `ProcessMatrix.from_file`.
+        """
+        from jaxwwtp._matrix.loading import load_model
+
+        return load_model(Path(path), **additions)
 
     def _define(
         self,
@@ -157,6 +174,10 @@ class Model:
         changes = as_mapping(new, f"The {kind} values")
         require_known(changes, old, f'The model "{self.name}"', kind)
         return old | {key: revised(old[key], value, key) for key, value in changes.items()}
+
+    def _review(self) -> "list[Finding]":
+        """What a user of this model should know."""
+        return []
 
     def __repr__(self) -> str:
         def rows(kind: str, quantities: dict[str, Parameter]) -> str:

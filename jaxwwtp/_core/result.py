@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Severity = Literal["failure", "warning", "note"]
 SEVERITIES: tuple[Severity, ...] = ("failure", "warning", "note")
-_WORD_COLUMNS = ("unit", "quality")
+_WORD_COLUMNS = ("unit", "quality", "remark")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Collection, Sequence
 from typing import Any
 
-_WIDTH = 100
+WIDTH = 100
 
 
 def format_cell(value: Any, digits: int = 5) -> str:
@@ -39,8 +39,9 @@ def wrapped(text: str, first: str = "") -> str:
     """A paragraph that fits a terminal, hanging under the prefix `first`."""
     return textwrap.fill(
         text,
-        _WIDTH,
+        WIDTH,
         initial_indent=first,
         subsequent_indent=" " * len(first),
         break_on_hyphens=False,
+        break_long_words=False,
     )

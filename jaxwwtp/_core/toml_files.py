@@ -30,9 +30,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         content = tomllib.loads(decode(read_bytes(path), path.name))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path.name} is not valid TOML: {error}.") from None
+    return without_format(content, path.name)
+
+
+def without_format(content: dict[str, Any], source: str) -> dict[str, Any]:
+    """`content` without its `format`, which must be one that this version reads."""
     if (found := content.pop("format", FORMAT)) != FORMAT or isinstance(found, bool):
         raise InputError(
-            f"{path.name} has format = {found!r}, and this version of jaxwwtp reads format = "
+            f"{source} has format = {found!r}, and this version of jaxwwtp reads format = "
             f"{FORMAT}. If the file comes from a later version, upgrade jaxwwtp."
         )
     return content

@@ -19,6 +19,7 @@ class Space(NamedTuple):
     lower: Any
     upper: Any
     scale: Any
+    size: Any  # of the start
 
     def position(self, theta: Any) -> Any:
         """u for the given values."""
@@ -37,7 +38,8 @@ class Space(NamedTuple):
 def space_around(starts: Sequence[Parameter]) -> Space:
     """Coordinates suited to the given starts and bounds."""
     lower, upper = np.array([[start.lower, start.upper] for start in starts]).T
-    return Space(lower, upper, np.array([_scale(start) for start in starts]))
+    scale = np.array([_scale(start) for start in starts])
+    return Space(lower, upper, scale, np.maximum(scale, [abs(start.value) for start in starts]))
 
 
 def _scale(start: Parameter) -> float:

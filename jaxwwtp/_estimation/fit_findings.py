@@ -17,13 +17,19 @@ if TYPE_CHECKING:
 # The limits on the relative error are those of Sin & Gernaey (2016).
 GOOD, POOR = 0.1, 0.5
 _INSEPARABLE = 0.99
-_TOO_NARROW = ("autocorrelated", "derivative_mismatch", "noise_undetermined", "sd_too_small")
+_TOO_NARROW = (
+    "autocorrelated",
+    "derivative_mismatch",
+    "noise_undetermined",
+    "sd_too_small",
+    "vanishing_noise",
+)
 
 
 def grades(fit: "Fit", relative: Any) -> list[str]:
     """A word for the quality of each estimate."""
     cases = {
-        "undetermined": np.isinf(fit._information.stderr),
+        "undetermined": np.isinf(fit._information.stderr) | fit._searches.ends.runaway[fit._best],
         "on bound": fit._on_bound,
         "unconverged": np.full(relative.size, bool(fit._searches.method) and not fit.converged),
         "doubtful": (relative <= POOR) & any(f.code in _TOO_NARROW for f in fit._assumptions),
@@ -57,6 +63,7 @@ def review(fit: "Fit") -> Iterator[Finding]:
     """Every check of a fit."""
     yield from _convergence(fit)
     yield from _undetermined(fit)
+    yield from _runaway(fit)
     yield from _bounds(fit)
     yield from _precision(fit)
     yield from _other_optima(fit)
@@ -125,6 +132,16 @@ def _combination(fit: "Fit", group: Any) -> str:
             if abs(along[0] - sign * along[1]) < 1e-3 * np.abs(along).max():
                 return word
     return "a combination of them" if group.size == 2 else "combinations of them"
+
+
+def _runaway(fit: "Fit") -> Iterator[Finding]:
+    if (away := fit._searches.ends.runaway[fit._best]).any():
+        message = (
+            f"The fit keeps improving as {listed(fit.problem._names[away])} grows without limit, "
+            "so that estimate, and any tied to it, only show where the search stopped. Fix it, or "
+            "use a simpler model."
+        )
+        yield Finding("runaway", "failure", message)
 
 
 def _bounds(fit: "Fit") -> Iterator[Finding]:

@@ -40,8 +40,8 @@ class Fit(Result):
         self._best = best_search(searches.ends)
         self._theta: Floats = searches.ends.theta[self._best]
         self._observed: Floats = np.array(problem._observations.observed, float)
-        layout, starts = problem._layout, [start.value for start in problem.estimate.values()]
-        self._sizes = np.max(np.abs([self._theta, starts, layout.space.scale]), axis=0)
+        layout = problem._layout
+        self._sizes = np.maximum(np.abs(self._theta), layout.space.size)
         self._on_bound = (self._theta <= layout.space.lower) | (self._theta >= layout.space.upper)
         precision = layout.structure.system.precision
         self._information = information(

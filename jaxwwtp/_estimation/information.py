@@ -107,13 +107,25 @@ class Information:
         return correlation
 
     @property
-    def effective_dof(self) -> Floats:
-        """Each standard error's degrees of freedom, by Satterthwaite (1946)."""
-        squares = np.square(self.directions.determined @ self.directions.influence.T)
-        shares = np.array([self.scatter.total(row) / (row.sum() or 1.0) for row in squares])
+    def level_dof(self) -> Floats:
+        """The degrees of freedom of each group's sd; infinite for one that is not estimated."""
         estimated = (self.scatter.known == 0) & np.isfinite(self.group_sd)
-        inverse = (shares[:, estimated] ** 2 / self.group_dof[estimated]).sum(axis=1)
-        return 1 / np.maximum(inverse, 1e-12)
+        return np.where(estimated, self.group_dof, np.inf)
+
+    @property
+    def effective_dof(self) -> Floats:
+        """Each standard error's degrees of freedom."""
+        response = self.directions.determined @ self.directions.influence.T
+        return satterthwaite(response, self.scatter.group, self.level_dof)
+
+
+def satterthwaite(response: Floats, source: Any, dof: Floats) -> Floats:
+    """The degrees of freedom of each row's variance (Satterthwaite 1946).
+
+    `response` is (parameters, observations), and each observation's noise level has `dof[source]`.
+    """
+    shares = np.array([np.bincount(source, x, dof.size) / (x.sum() or 1.0) for x in response**2])
+    return np.asarray(1 / np.maximum((shares**2 / dof).sum(axis=1), 1e-12))
 
 
 def information(

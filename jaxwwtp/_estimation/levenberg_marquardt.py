@@ -41,13 +41,18 @@ class Setting(NamedTuple):
 
 
 class Optimum(NamedTuple):
-    """Where a search ended. The misfit is infinite if the model failed at the start."""
+    """Where a search ended. The misfit is infinite if the model failed at the start.
+
+    Attributes:
+        runaway: The estimates that have gone far towards a missing bound, and are still free.
+    """
 
     theta: Any
     misfit: Any
     offset: Any
     converged: Any
     iterations: Any
+    runaway: Any
 
 
 class _Point(NamedTuple):
@@ -155,16 +160,18 @@ def search(
     blank = _Point(
         start, zero, Quadratic(square, flat), zero, zero, flat, jnp.zeros_like(observed), tall
     )
-    unset = Step(flat, zero, zero, jnp.array(False))
+    unset = Step(flat, zero, zero, jnp.array(False), flat)
     final = lax.while_loop(is_searching, iterate, _State(blank, unset, start, zero + 1, none, none))
 
     point, step, cut_short = final.point, final.step, can_cut_short(final)
     close = step.offset <= jnp.maximum(CONVERGED_OFFSET, 10 * point.offset_noise)
+    unbounded = jnp.isinf(jnp.where(point.theta > 0, space.upper, space.lower))
     optimum = Optimum(
         theta=jnp.where(cut_short, final.trial, point.theta),
         misfit=point.misfit,
         offset=step.offset,
         converged=jnp.isfinite(point.misfit) & (close | cut_short),
         iterations=final.solves - 1,
+        runaway=unbounded & (jnp.abs(point.theta) > 100 * space.size) & (step.spread > 30),
     )
     return optimum, point.predicted, point.jacobian

@@ -52,7 +52,8 @@ def best_search(ends: Optimum) -> int:
 
 def label_optima(ends: Optimum, stderr: Floats, sizes: Floats) -> NDArray[np.int_]:
     """For each search, which distinct optimum it found, from 1 for the best; 0 if none."""
-    labels, leaders = np.zeros(len(ends.misfit), int), []  # type: ignore[var-annotated]
+    labels = np.zeros(len(ends.misfit), int)
+    leaders: list[int] = []
     lowest = ends.misfit.min()
 
     def same(i: int, j: int) -> bool:

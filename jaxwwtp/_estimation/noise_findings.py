@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
-from jaxwwtp._core.errors import listed
+from jaxwwtp._core.errors import counted, listed
 from jaxwwtp._core.result import Finding
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ def review_noise(fit: "Fit") -> Iterator[Finding]:
     """Every check of the noise."""
     yield from _noise_levels(fit)
     yield from _known_levels(fit)
+    yield from _vanishing_noise(fit)
     yield from _autocorrelation(fit)
 
 
@@ -66,23 +67,43 @@ def _known_levels(fit: "Fit") -> Iterator[Finding]:
             yield Finding("sd_too_small" if above < below else "sd_too_large", "warning", message)
 
 
+def _vanishing_noise(fit: "Fit") -> Iterator[Finding]:
+    if (power := fit.problem._layout.scatter.power) is None:
+        return
+    rows = fit.residuals
+    typical = rows.observed.abs().groupby(rows.output).transform("max")
+    if len(faint := rows[(power > 0) & (rows.fitted.abs() < 1e-5 * typical)]):
+        first = faint.iloc[0]
+        message = (
+            f"The model is all but zero at {counted(len(faint), 'point')}, such as {first.output} "
+            f'at t = {first.time:.4g} in "{first.experiment}". With `power`, such points have '
+            "almost no noise, and rule the likelihood and the AIC. Leave them out."
+        )
+        yield Finding("vanishing_noise", "warning", message)
+
+
 def _autocorrelation(fit: "Fit") -> Iterator[Finding]:
     real = ~fit._information.exact[fit.problem._layout.scatter.group]
-    ordered = fit.residuals[real].sort_values("time", kind="stable")
-    outputs = ordered.groupby("output", sort=False)
-    found = {}
+    outputs = fit.problem._observations.assign(scaled=fit.residuals.scaled)[real].groupby("output")
+    found: dict[str, float] = {}
     for output, rows in outputs:
-        lagged = rows.groupby("experiment").scaled.shift()
-        squares, pairs = (rows.scaled**2).sum(), lagged.count()
-        if pairs >= 8 and squares > 0:
-            lag_one = (rows.scaled * lagged).sum() / squares
-            if lag_one > max(stats.norm.isf(_FALSE_ALARMS / outputs.ngroups) / pairs**0.5, 0.1):
-                found[output] = lag_one
+        # Replicates and stacked runs interleave in time, which would hide each one's streaks.
+        for order in ("time", "row"):
+            lagged = (
+                rows.sort_values(order, kind="stable").groupby(["run", "column"]).scaled.shift()
+            )
+            squares, pairs = (rows.scaled**2).sum(), lagged.count()
+            if pairs >= 8 and squares > 0:
+                lag_one = (rows.scaled * lagged).sum() / squares
+                chance = stats.norm.isf(_FALSE_ALARMS / outputs.ngroups) / pairs**0.5
+                if lag_one > max(chance, 0.1, found.get(output, 0)):
+                    found[output] = lag_one
     if found:
         worst = max(found.values())
+        factor = np.sqrt((1 + worst) / (1 - worst))
         message = (
             f"The residuals of {listed(found)} run in streaks (lag-1 autocorrelation {worst:.3g}): "
-            "the model misses something, or the noise is not independent. The intervals are too "
-            f"narrow, by a factor of roughly {np.sqrt((1 + worst) / (1 - worst)):.2g}."
+            "the model misses something, replicates differ, or the noise is not independent. "
+            f"The intervals are too narrow, by a factor of roughly {factor:.2g}."
         )
         yield Finding("autocorrelated", "warning", message)

@@ -94,6 +94,8 @@ def bands(fit: "Fit", experiment: str | Experiment, times: Any, quantile: float)
 def _new_sd(fit: "Fit", run: Run, output: str, value: Any) -> Any:
     """NaN if the output's noise is unknown, or differs between experiments other than this one."""
     data, scatter = fit.problem._observations, fit.problem._layout.scatter
+    if run not in fit.problem._runs and (sd := run.noise._for_output("sd", output)) is not None:
+        return sd * np.abs(value) ** run.noise.power
     rows = (data.output == output).to_numpy()
     if run in fit.problem._runs and (own := rows & (data.experiment == run.name).to_numpy()).any():
         rows = own

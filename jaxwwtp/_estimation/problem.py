@@ -17,6 +17,7 @@ from jaxwwtp._core.parameter import Parameter
 from jaxwwtp._core.result import Finding, gravest_first, plain, table_cells
 from jaxwwtp._core.solver import Solver
 from jaxwwtp._core.text import format_rows
+from jaxwwtp._estimation.data_findings import review_data
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.layout import Layout, lay_out
 from jaxwwtp._estimation.run import Run, read_run
@@ -32,8 +33,8 @@ class Problem:
         model: The model.
         experiments: One or more experiments.
         estimate: The names to estimate, or a mapping from each to a start value or a `Parameter`.
-            "X(0)" names an initial value. Where some experiments set a value of their own, it
-            stays fixed in those.
+            "X(0)" names an initial value. "mu[name]" is for that experiment alone. Where some
+            experiments set a value of their own, it stays fixed in those.
         per_experiment: Names that get one estimate for each experiment, as "mu[name]".
         noise: How the measurements scatter; by default one unknown sd for each output.
         solver: The ODE method and its tolerances.
@@ -108,7 +109,11 @@ class Problem:
 
     @property
     def _findings(self) -> tuple[Finding, ...]:
-        findings = [*self._notes, *(f for run in self._runs for f in run.findings)]
+        findings = [
+            *self._model._review(),
+            *self._notes,
+            *(f for run in self._runs for f in review_data(run)),
+        ]
         if made := [f'"{run.name}"' for run in self._runs if run.experiment._synthetic]:
             findings.append(
                 Finding("synthetic", "note", f"The data of {listed(made)} are synthetic.")
@@ -152,6 +157,8 @@ class Problem:
                 "model": {
                     "name": model.name,
                     "description": model.description,
+                    "file": model._file[0],
+                    "sha256": model._file[1],
                     "time_unit": model.time_unit,
                     "states": {k: dataclasses.asdict(v) for k, v in model.states.items()},
                     "parameters": {k: dataclasses.asdict(v) for k, v in model.parameters.items()},

@@ -30,7 +30,8 @@ def _in_turn(
     """The first `count` searches. One program serves a fit, a multistart and a bootstrap."""
     size, width = starts.shape
     floats = jnp.zeros(size)
-    optima = Optimum(starts, floats, floats, jnp.zeros(size, bool), jnp.zeros(size, int))
+    flags = jnp.zeros((size, width), bool)
+    optima = Optimum(starts, floats, floats, flags[:, 0], jnp.zeros(size, int), flags)
 
     def add(i: Array, done: tuple[Optimum, Array, Array]) -> tuple[Optimum, Array, Array]:
         optimum, *last = search(structure, shared, observed[i], starts[i])

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from jaxwwtp._core.dose import Dose
 from jaxwwtp._core.errors import InputError, closest, listed, require_known
 from jaxwwtp._core.model import Model
-from jaxwwtp._core.result import Finding
-from jaxwwtp._core.units import convert, time_unit_named
+from jaxwwtp._core.units import convert
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._simulation.conditions import Conditions, named_values
 from jaxwwtp._simulation.inputs import Input, as_input
-from jaxwwtp._tables.clock import elapsed, find_time_column, unit_in_header
+from jaxwwtp._tables.clock import Elapsed, elapsed, find_time_column
 from jaxwwtp.noise import Normal
 
 
@@ -36,7 +35,8 @@ class Run:
     time_column: str
     observations: pd.DataFrame
     regressors: pd.DataFrame
-    findings: tuple[Finding, ...]
+    columns: dict[str, list[str]]
+    clock: Elapsed
 
 
 def read_run(model: Model, experiment: Experiment, name: str, noise: Normal) -> Run:
@@ -46,8 +46,9 @@ def read_run(model: Model, experiment: Experiment, name: str, noise: Normal) -> 
     columns = _measured_columns(model, experiment)
     measured = {column for names in columns.values() for column in names}
     time_column = experiment._time or find_time_column(table, measured)
-    times, findings = _times(model, experiment, time_column)
-    findings += _near_misses(model, experiment, {*measured, time_column})
+    clock = elapsed(table, time_column, experiment._time_zero)
+    unit = _time_unit(experiment, time_column)
+    times = _to_model_time(model, clock.values, "s" if clock.in_seconds else unit)
 
     blocks = []
     for output, names in columns.items():
@@ -56,21 +57,15 @@ def read_run(model: Model, experiment: Experiment, name: str, noise: Normal) -> 
             block = {"output": output, "time": times, "observed": observed}
             block |= {"weight": _weights(experiment, noise, output, observed)}
             blocks.append(pd.DataFrame(block | {"row": table.cells.index, "column": column}))
-            if np.isnan(observed).all():
-                findings.append(Finding("empty_column", "warning", _empty(experiment, column)))
     observations = pd.concat(blocks, ignore_index=True)
     observations = observations[observations.observed.notna() & (observations.weight != 0)]
     _check_times(model, experiment, observations, time_column)
 
-    conditions, regressors = _conditions(model, experiment, times, observations)
+    conditions, regressors = _conditions(model, experiment, times, unit, observations)
     observations = observations.reset_index(drop=True)
     return Run(
-        name, experiment, conditions, noise, time_column, observations, regressors, (*findings,)
+        name, experiment, conditions, noise, time_column, observations, regressors, columns, clock
     )
-
-
-def _empty(experiment: Experiment, column: str) -> str:
-    return f'{experiment._table.source} has no values in the column "{column}".'
 
 
 def _measured_columns(model: Model, experiment: Experiment) -> dict[str, list[str]]:
@@ -91,45 +86,8 @@ def _measured_columns(model: Model, experiment: Experiment) -> dict[str, list[st
     )
 
 
-def _near_misses(model: Model, experiment: Experiment, used: set[str]) -> list[Finding]:
-    """Columns left out because their name only starts like an output's, as "NO2-N" does."""
-    if experiment._columns:
-        return []
-    unused = [column for column in experiment._table.columns if column not in used]
-    return [
-        Finding(
-            "unused_column",
-            "warning",
-            f'{experiment._table.source}: the column "{column}" is not used. If it measures '
-            f"{output}, say so with `columns`.",
-        )
-        for output in model.outputs
-        for column in unused
-        if output not in used
-        and column.casefold().startswith(output.casefold())
-        and not column[len(output) : len(output) + 1].isalnum()
-    ]
-
-
 def _to_model_time(model: Model, values: Any, unit: str | None) -> NDArray[np.float64]:
     return convert(values, unit or model.time_unit, model.time_unit or unit or "", "The time")
-
-
-def _times(
-    model: Model, experiment: Experiment, column: str
-) -> tuple[NDArray[np.float64], list[Finding]]:
-    values, in_seconds = elapsed(experiment._table, column, experiment._time_zero)
-    unit = "s" if in_seconds else _time_unit(experiment, column)
-    hinted, assumed = unit_in_header(column), time_unit_named(model.time_unit)
-    findings = []
-    if unit is None and hinted and assumed and hinted != assumed:
-        message = (
-            f'{experiment._table.source}: the column "{column}" looks like a time in {hinted}, but '
-            f'is read in the model\'s unit, {assumed}. Set time_unit to "{hinted}" to convert it, '
-            f'or to "{assumed}" to confirm.'
-        )
-        findings.append(Finding("time_unit", "warning", message))
-    return _to_model_time(model, values, unit), findings
 
 
 def _time_unit(experiment: Experiment, column: str) -> str | None:
@@ -171,10 +129,9 @@ def _check_times(
 
 
 def _conditions(
-    model: Model, experiment: Experiment, times: Any, observations: pd.DataFrame
+    model: Model, experiment: Experiment, times: Any, unit: str | None, observations: pd.DataFrame
 ) -> tuple[Conditions, pd.DataFrame]:
     table = experiment._table
-    unit = _time_unit(experiment, experiment._time or "")
     require_known(experiment._inputs, model.parameters, f'The model "{model.name}"', "parameter")
     inputs, regressors = {}, pd.DataFrame(index=table.cells.index)
     for name, series in experiment._inputs.items():

@@ -23,12 +23,14 @@ class Step(NamedTuple):
 
     Attributes:
         offset: How far the optimum still is, in standard errors (Bates & Watts 1981).
+        spread: Each coordinate's standard error; huge for one that has no effect.
     """
 
     change: Array
     gain: Array
     offset: Array
     undamped: Array
+    spread: Array
 
 
 def bounded_step(
@@ -47,7 +49,8 @@ def bounded_step(
         offset = jnp.where(last.offset < 0, step.offset, last.offset)
         return held | blocked, step._replace(offset=offset), blocked.any()
 
-    nothing = Step(jnp.zeros_like(below), jnp.zeros(()), -jnp.ones(()), jnp.array(False))
+    flat = jnp.zeros_like(below)
+    nothing = Step(flat, jnp.zeros(()), -jnp.ones(()), jnp.array(False), flat)
     held = outward(model.target @ model.root)
     _, step, _ = lax.while_loop(lambda state: state[2], solve, (held, nothing, jnp.array(True)))
 
@@ -55,7 +58,7 @@ def bounded_step(
     room = jnp.where(clipped == step.change, 1.0, clipped / step.change)
     shortened = jnp.where(room == room.min(), clipped, step.change * room.min())
     change = jnp.where(model.gain(clipped) >= model.gain(shortened), clipped, shortened)
-    return Step(change, model.gain(change), step.offset, step.undamped)
+    return step._replace(change=change, gain=model.gain(change))
 
 
 def _free_step(model: Quadratic, held: Array, radius: Array, cutoff: float) -> Step:
@@ -64,6 +67,7 @@ def _free_step(model: Quadratic, held: Array, radius: Array, cutoff: float) -> S
     # A direction whose parameters' effects cancel to the solver's precision has no effect.
     uncancelled = jnp.sqrt(jnp.square(right) @ jnp.square(root).sum(axis=0))
     real = (values > cutoff * uncancelled) & (values > 1e-15 * values[0])
+    spread = jnp.linalg.norm(right / jnp.maximum(values, 1e-30)[:, None], axis=0)
     target = jnp.where(real, model.target @ left, 0.0)
     values = jnp.where(real, values, 1.0)
     # What a direction could gain counts only as far as a step of unit length can realise it.
@@ -83,4 +87,4 @@ def _free_step(model: Quadratic, held: Array, radius: Array, cutoff: float) -> S
 
     damping, _ = lax.while_loop(too_long, newton, (jnp.zeros(()), jnp.zeros((), int)))
     change = jnp.where(held, 0.0, components(damping) @ right)
-    return Step(change, jnp.zeros(()), offset, damping == 0)
+    return Step(change, jnp.zeros(()), offset, damping == 0, jnp.where(held, 0.0, spread))

@@ -29,7 +29,7 @@ def resolve_unknowns(
     separate = _names(per_experiment, "per_experiment")
     starts = dict(estimate.items()) if hasattr(estimate, "items") else {}
     asked = list(starts) or _names(estimate, "estimate")
-    labels = {f"{name}[{run.name}]": name for name in separate for run in runs}
+    labels = {f"{name}[{run.name}]": name for name in model._quantities for run in runs}
     for name in (*separate, *asked):
         if name in model.states:
             raise InputError(
@@ -37,7 +37,8 @@ def resolve_unknowns(
             )
     owner = f'The model "{model.name}"'
     require_known(separate, model._quantities, owner, "parameter")
-    require_known(asked, [*model._quantities, *labels], owner, "parameter")
+    for name in asked:
+        require_known([name], labels if "[" in name else model._quantities, owner, "parameter")
 
     unknowns, findings = [], []
     for name in dict.fromkeys([*(labels.get(name, name) for name in asked), *separate]):
@@ -46,8 +47,9 @@ def resolve_unknowns(
             raise InputError(
                 f"{name} follows an input in every experiment, so cannot be estimated."
             )
-        if name in separate:
-            unknowns += [_separate(model, name, i, runs[i], starts) for i in free]
+        own = [i for i in free if name in separate or f"{name}[{runs[i].name}]" in asked]
+        unknowns += [_separate(model, name, i, runs[i], starts) for i in own]
+        if name not in asked or not (free := [i for i in free if i not in own]):
             continue
         unknown = _shared(model, name, {i: runs[i] for i in free}, starts.get(name))
         unknowns.append(unknown)

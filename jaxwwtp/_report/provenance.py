@@ -6,19 +6,23 @@ from typing import Any
 
 import pandas as pd
 
+from jaxwwtp._core.model import Model
 from jaxwwtp._core.result import Result
 from jaxwwtp._core.text import format_cell
 from jaxwwtp._core.versions import software_versions
 from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._matrix.process_matrix import MatrixModel
 from jaxwwtp._report.blocks import Block, table_block
 
 
 def provenance(problems: Sequence[Problem], results: Sequence[Result]) -> list[Block]:
     """Models, data, settings and software."""
-    blocks = [block for problem in problems for block in (_model(problem), _data(problem))]
+    blocks = [b for each in problems for b in (_model(each), *_matrix(each.model), _data(each))]
     settings = []
     for problem in problems:
         settings.append(("Noise", _pairs(dataclasses.asdict(problem.noise)) or "one sd per output"))
+        if (file := problem.model._file)[1]:
+            settings.append(("Model file", f"{file[0]}, SHA-256 {file[1]}"))
         if problem.model.states:
             settings.append(("ODE solver", _pairs(problem._solver.to_dict())))
     settings += [(r._title, _pairs(r._settings(), zeros=True)) for r in results if r._settings()]
@@ -47,6 +51,21 @@ def _model(problem: Problem) -> Block:
     table = pd.DataFrame.from_dict(rows, "index", columns=["value", "unit", "meaning", "role"])
     caption = f"{model.description} The intervals take the fixed values as exact.".strip()
     return table_block(f"Model: {model.name}", caption, table.rename_axis("name"))
+
+
+def _matrix(model: Model) -> list[Block]:
+    if not isinstance(model, MatrixModel):
+        return []
+    matrix = model.matrix
+    table, checked = matrix._shown(), bool(matrix._stoichiometry.composition)
+    caption = matrix.continuity().verdict if checked else "It has no composition to check."
+    formulas = [[f"rate of {name}", rate] for name, rate in table.iloc[:, -1].items() if rate]
+    named = matrix._names.helpers | matrix._names.outputs
+    formulas += [[name, formula.text] for name, formula in named.items()]
+    return [
+        table_block("Process matrix", caption, table.iloc[:, :-1]),
+        Block("", rows=[["", "formula"], *formulas], numeric=(False, False)),
+    ]
 
 
 def _data(problem: Problem) -> Block:

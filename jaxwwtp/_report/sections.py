@@ -2,6 +2,7 @@
 
 from functools import singledispatch
 
+from jaxwwtp._balances.reconciliation import Reconciliation
 from jaxwwtp._core.result import Result
 from jaxwwtp._estimation.fit_findings import GOOD, POOR
 from jaxwwtp._estimation.fit_panels import fit_panels
@@ -53,6 +54,18 @@ def _fit_section(fit: Fit) -> list[Block]:
     if len(optima := fit.optima) > 1:
         caption = "Where the searches ended, the best first, and how many ended there."
         blocks.append(table_block("Optima", caption, optima.head(10)))
+    return blocks
+
+
+@section.register
+def _balance_section(result: Reconciliation) -> list[Block]:
+    blocks = section.dispatch(object)(result)
+    if result.dof > 1:
+        caption = (
+            "The test again, without one measurement at a time, and by how much that one would "
+            "then read too high."
+        )
+        blocks.append(table_block("", caption, result.elimination))
     return blocks
 
 

@@ -23,14 +23,20 @@ from jaxwwtp.noise import Normal
 def read_study(path: Path) -> Study:
     """A study file, checked so that no mistake in it shows only after a long fit."""
     study = validated(Study, read_toml(path), path.name)
+    keys = study.model_fields_set - {"title", "balance"}
+    for key in ("model", "experiments", "estimate") if keys or study.balance is None else ():
+        if key not in keys:
+            raise InputError(f'{path.name} needs the key "{key}".')
     for name, choices in (("fit", ITERATIONS), ("bootstrap", METHODS)):
         if (method := getattr(getattr(study, name), "method", None)) is not None:
             require_choice(method, choices, f"In {path.name}, the {name}'s method")
     return study
 
 
-def build_problem(study: Study, folder: Path) -> Problem:
-    """The study's problem. Paths are relative to `folder`."""
+def build_problem(study: Study, folder: Path) -> Problem | None:
+    """The study's problem, if it has one. Paths are relative to `folder`."""
+    if study.model is None:
+        return None
     model = _model(study.model, folder)
     estimate: Any = study.estimate
     if isinstance(estimate, dict):
@@ -51,11 +57,12 @@ def build_problem(study: Study, folder: Path) -> Problem:
 def _model(section: str | ModelSection, folder: Path) -> Model:
     if isinstance(section, str):
         return find_model(section, folder)
-    model = find_model(section.name, folder)
-    return model.with_values(
-        {name: _value(x, name, model.parameters, name) for name, x in section.parameters.items()},
-        {name: _value(x, name, model.states, name) for name, x in section.initial.items()},
-    )
+    additions = section.given()
+    for group in additions.keys() & {"parameters", "initial"}:
+        additions[group] = {
+            key: x.given() if isinstance(x, Bounded) else x for key, x in additions[group].items()
+        }
+    return find_model(additions.pop("name"), folder, **additions)
 
 
 def _value(given: float | Bounded, name: str, known: Mapping[str, Parameter], key: str) -> Any:

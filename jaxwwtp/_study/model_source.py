@@ -1,14 +1,97 @@
-"""The model that a study file or a command names."""
+"""The model that a study file or a command names: shipped, in a model file, or in Python."""
 
+import dataclasses
+import hashlib
+import inspect
+import sys
+import traceback
+import types
 from pathlib import Path
+from typing import Any
 
 from jaxwwtp import models
-from jaxwwtp._core.errors import require_known
+from jaxwwtp._core.errors import Error, InputError, require_known
+from jaxwwtp._core.files import read_bytes
 from jaxwwtp._core.model import Model
+from jaxwwtp._core.parameter import Parameter
+from jaxwwtp._matrix.loading import load_model
+from jaxwwtp._matrix.process_matrix import ProcessMatrix
 
 
-def find_model(name: str, folder: Path) -> Model:
-    """A shipped model."""
-    require_known([name], models.__all__, "jaxwwtp", "model")
-    model: Model = getattr(models, name)()
+def model_path(name: str, folder: Path) -> Path:
+    """The file of a shipped model, or the file that `name` is."""
+    if name in models.__all__ or not (Path(name).suffix or (folder / name).is_file()):
+        require_known([name], models.__all__, "jaxwwtp", "model")
+        return models._path(name)
+    return folder / Path(name).expanduser()
+
+
+def find_model(name: str, folder: Path, **additions: Any) -> Model:
+    """The named model. `additions` supply what its source lacks: values, composition, a sheet."""
+    file, colon, function = name.rpartition(":")
+    if colon and file.endswith(".py"):
+        return _from_python(folder / Path(file).expanduser(), function, additions)
+    if name in models.__all__ and not additions:
+        shipped: Model = getattr(models, name)()  # One instance, and so one compilation.
+        return shipped
+    return load_model(model_path(name, folder), **additions)
+
+
+def _from_python(path: Path, name: str, additions: dict[str, Any]) -> Model:
+    source = read_bytes(path)
+    digest = hashlib.sha256(source).hexdigest()
+    module = types.ModuleType(f"jaxwwtp_user_{digest[:12]}")
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    sys.path.insert(0, home := str(path.absolute().parent))
+    try:
+        exec(compile(source, str(path), "exec"), vars(module))
+        require_known([name], [key for key in vars(module) if key[0] != "_"], path.name, "name")
+        model = _as_model(getattr(module, name), f"{path.name}:{name}", additions)
+    except Error:
+        raise
+    except Exception as error:
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+        line = f", line {frames[-1].lineno}," if frames else ""
+        raise InputError(f"{path.name}{line} raised {type(error).__name__}: {error}") from error
+    finally:
+        sys.path.remove(home)
+    model._file = (path.name, digest)
     return model
+
+
+def _as_model(found: Any, what: str, additions: dict[str, Any]) -> Model:
+    if callable(found):
+        arguments = inspect.signature(found).parameters.values()
+        if sum(argument.default is argument.empty for argument in arguments) == 3:
+            if not additions.get("initial"):
+                raise InputError(
+                    f"{what} is a right-hand side, so a study's [model] table must give its "
+                    "states under `initial` and its parameters under `parameters`."
+                )
+            values = (_values(additions, "initial", {}), _values(additions, "parameters", {}))
+            return Model(found, *values, time_unit=additions.get("time_unit", "d"))
+        found = found()
+    if isinstance(found, ProcessMatrix):
+        found = found.to_model()
+    if not isinstance(found, Model):
+        raise InputError(
+            f"{what} must be a Model, a function that returns one, or a function of (t, x, p); "
+            f"it gives {type(found).__name__}."
+        )
+    if fixed := additions.keys() - {"parameters", "initial"}:
+        raise InputError(f"{what} is a finished model, so a study cannot set its {fixed.pop()}.")
+    return found.with_values(
+        _values(additions, "parameters", found.parameters),
+        _values(additions, "initial", found.states),
+    )
+
+
+def _values(additions: dict[str, Any], group: str, known: dict[str, Parameter]) -> dict[str, Any]:
+    """Numbers as they are, and tables of value and bounds as Parameters."""
+    values = dict(additions.get(group, {}))
+    for name, fields in values.items():
+        if isinstance(fields, dict):
+            if name not in known and "value" not in fields:
+                raise InputError(f'"{name}" needs a value.')
+            values[name] = dataclasses.replace(known.get(name, Parameter(0)), **fields)
+    return values

@@ -6,7 +6,9 @@ from pathlib import Path
 from jaxwwtp._core.errors import Error
 from jaxwwtp._core.result import Result
 from jaxwwtp._estimation.fitting import fit
+from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._study.building import build_problem, read_study
+from jaxwwtp._study.rate_tables import reconcile_rates
 from jaxwwtp._study.saving import Outcome, require_room, save
 from jaxwwtp._study.schema import Study
 from jaxwwtp._uncertainty.bootstrap import bootstrap
@@ -43,14 +45,21 @@ def carry_out(
     problem = build_problem(study, home)
     if out is not None:
         require_room(out, overwrite)
-    fitted = fit(problem, **study.fit.given(), progress=progress)
-    outcome = Outcome(study.title, problem, {"fit": fitted}, {})
+    outcome = Outcome(study.title, problem, {}, {})
+    if study.balance is not None:
+        outcome.results.update(reconcile_rates(study.balance, home))
+    if problem is not None:
+        _calibrate(study, problem, outcome, progress)
+    if out is not None:
+        save(outcome, out, overwrite)
+    return outcome
+
+
+def _calibrate(study: Study, problem: Problem, outcome: Outcome, progress: bool | None) -> None:
+    fitted = outcome.results["fit"] = fit(problem, **study.fit.given(), progress=progress)
     if study.bootstrap is not None:
         try:
             settings = study.bootstrap.given()
             outcome.results["bootstrap"] = bootstrap(fitted, **settings, progress=progress)
         except Error as error:
             outcome.failures["bootstrap"] = str(error)
-    if out is not None:
-        save(outcome, out, overwrite)
-    return outcome

@@ -18,7 +18,7 @@ class Outcome(NamedTuple):
     """The results of a study by name, and the reason for each analysis that could not be run."""
 
     title: str
-    problem: Problem
+    problem: Problem | None
     results: dict[str, Result]
     failures: dict[str, str]
 
@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
         """The content of results.json. `files` are the others that are saved with it."""
         content: dict[str, Any] = {"format": RESULTS_FORMAT, "title": self.title}
         content |= {name: result.to_dict() for name, result in self.results.items()}
-        content |= {"failures": self.failures, "problem": self.problem.to_dict()}
+        content |= {"failures": self.failures, "problem": self.problem and self.problem.to_dict()}
         content |= {"versions": software_versions(), "files": files or []}
         return json.dumps(content, indent=1, allow_nan=False) + "\n"
 

@@ -16,9 +16,12 @@ class Bounded(Section):
 
 
 class ModelSection(Section):
-    """A model with changed values."""
+    """A model, with values that change or complete it."""
 
     name: str
+    sheet: str | None = None
+    time_unit: str | None = None
+    composition: dict[str, dict[str, float | str]] | None = None
     parameters: dict[str, float | Bounded] = Field(default_factory=dict)
     initial: dict[str, float | Bounded] = Field(default_factory=dict)
 
@@ -92,15 +95,28 @@ class BootstrapSection(Section):
     seed: int = Field(default=0, ge=0)
 
 
+class BalanceSection(Section):
+    """The arguments of `BlackBox` and its `reconcile`, with the rates in a table."""
+
+    species: dict[str, str]
+    balances: list[str] = Field(default_factory=lambda: ["C", "N", "redox"])
+    units: dict[str, str] | None = None
+    data: str
+    sheet: str | None = None
+    sd: float | dict[str, float] | None = None
+    level: float = 0.95
+
+
 class Study(Section):
     """A whole study file."""
 
     title: str = ""
-    model: str | ModelSection
-    experiments: list[ExperimentSection]
-    estimate: list[str] | dict[str, float | Bounded]
+    model: str | ModelSection | None = None
+    experiments: list[ExperimentSection] = Field(default_factory=list)
+    estimate: list[str] | dict[str, float | Bounded] = Field(default_factory=list)
     per_experiment: list[str] = Field(default_factory=list)
     noise: NoiseSection = NoiseSection()
     solver: SolverSection = SolverSection()
     fit: FitSection = FitSection()
     bootstrap: BootstrapSection | None = None
+    balance: BalanceSection | None = None

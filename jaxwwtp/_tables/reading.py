@@ -26,7 +26,8 @@ def read_table(data: Any, sheet: str | None = None) -> Table:
     content = read_bytes(path)
     grid, delimiter = read_grid(content, path.name, sheet)
     header, cells = _under_header(grid, path.name, is_text=bool(delimiter))
-    return _table(cells, header, path.name, content, delimiter != "," and has_decimal_commas(cells))
+    commas = delimiter != "," and has_decimal_commas(cells.to_numpy().flat)
+    return _table(cells, header, path.name, content, commas)
 
 
 def frame_table(frame: pd.DataFrame) -> Table:

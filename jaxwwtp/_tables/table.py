@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Self
@@ -27,6 +27,15 @@ def is_gap(cell: Any) -> bool:
 def is_number(text: str) -> bool:
     """Whether text spells a number, with a decimal point or comma."""
     return bool(_NUMBER.fullmatch(text.strip()) or _DECIMAL_COMMA.fullmatch(text.strip()))
+
+
+def read_number(text: str, decimal_comma: bool) -> float | None:
+    """The number that text spells beyond doubt, in a file with or without decimal commas."""
+    text = text.strip().replace("−", "-")
+    if decimal_comma and _DECIMAL_COMMA.fullmatch(text):
+        return float(text.replace(",", "."))
+    grouped = decimal_comma and _GROUPED.fullmatch(text)
+    return float(text) if _NUMBER.fullmatch(text) and not grouped else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +83,8 @@ class Table:
             return np.nan
         if isinstance(cell, Real) and not isinstance(cell, bool):
             return float(cell)
-        text = str(cell).strip().replace("−", "-")
-        if self.decimal_comma and _DECIMAL_COMMA.fullmatch(text):
-            return float(text.replace(",", "."))
-        grouped = _GROUPED.fullmatch(text) and ("," in text or self.decimal_comma)
-        if _NUMBER.fullmatch(text) and not grouped:
-            return float(text)
+        if (number := read_number(text := str(cell), self.decimal_comma)) is not None:
+            return number
         advice = "Correct it, or empty the cell to leave a gap."
         if is_number(text):
             advice = "Its comma or point is ambiguous: use decimal points and no thousands marks."
@@ -103,11 +108,9 @@ class Table:
         return self.column(name).map(_label)
 
 
-def has_decimal_commas(cells: pd.DataFrame) -> bool:
+def has_decimal_commas(cells: Iterable[Any]) -> bool:
     """Whether some cell proves that commas are decimal marks, as "0,5" does and "1,250" not."""
-    texts = (
-        cell.strip() for cell in cells.to_numpy().flat if isinstance(cell, str) and "," in cell
-    )
+    texts = (cell.strip() for cell in cells if isinstance(cell, str) and "," in cell)
     return any(_DECIMAL_COMMA.fullmatch(text) and not _GROUPED.fullmatch(text) for text in texts)
 
 

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -15,7 +16,8 @@ from jaxwwtp._uncertainty.first_guess import FirstGuess
 from jaxwwtp._uncertainty.resampling import METHODS, Resampler
 
 # In standard errors. Even 100,000 samples leave a sampling error of 0.01 in an interval's end.
-REFIT_LIMITS = Limits(iterations=500, tolerance=1e-3, shortcut=0.1)
+_QUICK = Limits(iterations=500, tolerance=1e-3, shortcut=0.1)
+_THOROUGH = Limits(iterations=1000, tolerance=1e-4, shortcut=0.0)
 
 
 def bootstrap(
@@ -54,8 +56,10 @@ def bootstrap(
     if vectorize is None:
         vectorize = jax.default_backend() != "cpu"
     resampler = Resampler.around(fit, method, seed)
-    refits = Refits(fit.problem._layout, REFIT_LIMITS, bool(vectorize))
-    work = partial(_refit, refits, resampler, FirstGuess.around(fit))
+    guess = FirstGuess.around(fit)
+    limits = _QUICK if guess.fallback is None else _THOROUGH
+    refits = Refits(fit.problem._layout, limits, bool(vectorize))
+    work = partial(_refit, refits, resampler, guess)
     ends = refits.many(work, samples, "Bootstrap", progress, executor)
     return Bootstrap(fit, method, resampler, ends)
 
@@ -64,9 +68,19 @@ def _refit(refits: Refits, resampler: Resampler, guess: FirstGuess, indices: ran
     noise = np.array([resampler.noise(index) for index in indices])
     observed = resampler.data(noise)
     ends = refits.chunk(observed, guess.starts(noise))
-    if (failed := np.flatnonzero(~ends.converged)).size:
-        # The guess may lie where the model fails; the fit itself does not.
-        again = refits.chunk(observed[failed], guess.starts(0 * noise[failed]))
-        for column, retried in zip(ends, again, strict=True):
-            column[failed] = retried
+    # The guess may lie where the model fails, which the fit itself does not.
+    failed = np.flatnonzero(~ends.converged)
+    _try_again(refits, ends, observed, failed, guess.space.value(guess.centre))
+    if guess.fallback is not None:
+        _try_again(refits, ends, observed, np.arange(len(indices)), guess.fallback)
     return ends
+
+
+def _try_again(refits: Refits, ends: Optimum, observed: Any, rows: Any, start: Any) -> None:
+    """Refit some rows from another start, and keep in `ends` whatever is better."""
+    if rows.size:
+        again = refits.chunk(observed[rows], np.tile(start, (rows.size, 1)))
+        lower = again.misfit < ends.misfit[rows] - 1e-3
+        better = again.converged & (lower | ~ends.converged[rows])
+        for column, retried in zip(ends, again, strict=True):
+            column[rows[better]] = retried[better]

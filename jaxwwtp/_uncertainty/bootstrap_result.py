@@ -37,6 +37,8 @@ class Bootstrap(Result):
         self._fit, self._method, self._resampler, self._ends = fit, method, resampler, ends
         # Refits do not move along a direction without effect, which is no sign of precision.
         self._undetermined = np.isinf(fit.stderr.to_numpy())
+        self._runaway = ends.runaway[ends.converged] & ~self._undetermined
+        self._unbounded = self._undetermined | self._runaway.any(axis=0)
 
     @property
     def fit(self) -> Fit:
@@ -57,12 +59,12 @@ class Bootstrap(Result):
     @property
     def stderr(self) -> pd.Series:
         """The samples' standard deviations; infinite for what the data do not determine."""
-        return self.samples.std().mask(self._undetermined, np.inf).rename("stderr")
+        return self.samples.std().mask(self._unbounded, np.inf).rename("stderr")
 
     @property
     def correlation(self) -> pd.DataFrame:
         """The samples' correlations."""
-        lost = self._undetermined
+        lost = self._unbounded
         return self.samples.corr().mask(lost[:, None] | lost[None])
 
     def intervals(self, level: float = 0.95, method: str = "percentile") -> pd.DataFrame:
@@ -77,7 +79,13 @@ class Bootstrap(Result):
             values, estimate = samples[:, j], self._fit._theta[j]
             at = tails if method == "percentile" else _bca(values, estimate, acceleration, tails)
             # Weibull's rule, the (n + 1)p-th value, is the one that is unbiased in coverage.
-            rows.append(np.quantile(values, at, method="weibull"))
+            limits = np.quantile(values, at, method="weibull")
+            # Where a refit that ran away stopped is an accident.
+            beyond = [
+                (self._runaway[:, j] & (x * values > 0) & (np.abs(values) <= abs(x))).any()
+                for x in limits
+            ]
+            rows.append(np.where(beyond, np.copysign(np.inf, limits), limits))
         return pd.DataFrame(rows, self._fit.problem._names, ["lower", "upper"])
 
     def problem(self, sample: int) -> Problem:
@@ -89,7 +97,7 @@ class Bootstrap(Result):
     def table(self) -> pd.DataFrame:
         """The fit's estimates with the bootstrap's bias, errors and 95% percentile intervals."""
         estimates = self._fit.estimates
-        bias = (self.samples.mean() - estimates).mask(self._undetermined).rename("bias")
+        bias = (self.samples.mean() - estimates).mask(self._unbounded).rename("bias")
         table = pd.concat([estimates, bias, self.stderr, self.intervals()], axis=1)
         return table.assign(unit=self._fit.table().unit)
 
@@ -101,6 +109,10 @@ class Bootstrap(Result):
             for finding in self._fit.findings
             if finding.code in _INHERITED
         ]
+        # A parametric bootstrap draws from the noise model, whatever the residuals say of it.
+        repeated = {"synthetic", "vanishing_noise"}
+        repeated |= {"sd_too_small", "sd_too_large"} if self._method == "parametric" else set()
+        inherited += [finding for finding in self._fit.findings if finding.code in repeated]
         return gravest_first([*self._review_refits(), *inherited, *self._review_spread()])
 
     def to_dict(self) -> dict[str, Any]:
@@ -136,6 +148,10 @@ class Bootstrap(Result):
         if self._undetermined.any():
             message = f"The data do not determine {listed(names[self._undetermined])}."
             yield Finding("undetermined", "failure", f"{message} No resampling can change that.")
+        if (away := pd.Series(self._runaway.sum(axis=0), names)).any():
+            counts = listed(f"{name} ({n:,})" for name, n in away[away > 0].items())
+            message = f"In some refits an estimate grows without limit: {counts}. "
+            yield Finding("runaway", "warning", message + "Its standard error is infinite.")
         if self._resampler.too_short:
             message = (
                 f"There are too few residuals to redraw for {listed(self._resampler.too_short)}, "
@@ -151,10 +167,7 @@ class Bootstrap(Result):
             counts = listed(f"{name} ({format_percent(x)})" for name, x in pressed.items())
             message = f"Many refits end on a bound for {counts}. The bound sets that end of the "
             yield Finding("on_bound", "warning", message + "interval, not the data.")
-        dof = fit._information.effective_dof
-        if self._method == "residual":  # It takes the noise level from the data even if given.
-            dof = np.minimum(dof, max(fit.dof, 1))
-        widening = stats.t.isf(0.025, dof) / stats.norm.isf(0.025)
+        widening = stats.t.isf(0.025, self._resampler.dof) / stats.norm.isf(0.025)
         if (short := known & (widening > 1.1)).any():
             message = (
                 "A bootstrap treats the estimated noise level as exact. With so few points, the "
@@ -189,8 +202,8 @@ class Bootstrap(Result):
         if (differ := apart.index[apart > 0.25 + 3 * 2.67 / np.sqrt(count)]).size:
             return (
                 f"The bootstrap and the linear approximation disagree for {listed(differ)}. The "
-                "bootstrap follows the model's curvature, the bounds and the real scatter, so "
-                "prefer it."
+                "likely cause is the model's curvature, a bound or the shape of the scatter, which "
+                "only the bootstrap follows."
             )
         return "The bootstrap agrees with the linear approximation, within its sampling error."
 

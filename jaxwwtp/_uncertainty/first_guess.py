@@ -27,6 +27,8 @@ class FirstGuess:
         axes: (parameters, rank); the optimiser's coordinates for a unit step.
         slope: (observations, rank).
         bend: (observations, rank, rank); None where a second order would not help.
+        fallback: A second start for every refit, if the fit is so loose that it may lie on a
+            plateau, from which no gradient leads to a sample's optimum.
     """
 
     space: Space
@@ -35,6 +37,7 @@ class FirstGuess:
     axes: Floats
     slope: Floats
     bend: Floats | None
+    fallback: Floats | None
 
     @classmethod
     def around(cls, fit: Fit) -> Self:
@@ -42,7 +45,10 @@ class FirstGuess:
         layout, directions = fit.problem._layout, fit._information.directions
         axes = directions.determined / layout.space.stretch(fit._theta)[:, None]
         centre, slope = layout.space.position(fit._theta), directions.influence
-        return cls(layout.space, layout.scatter, centre, axes, slope, _bend(fit, centre, axes))
+        loose = (fit._information.stderr > layout.space.stretch(fit._theta)).any()
+        fallback = np.array([s.value for s in fit.problem.estimate.values()]) if loose else None
+        bend = _bend(fit, centre, axes)
+        return cls(layout.space, layout.scatter, centre, axes, slope, bend, fallback)
 
     def starts(self, noise: Floats) -> Floats:
         """The guess for each row of `noise`, which is in standard deviations."""

@@ -5,8 +5,10 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import stats
 
 from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._estimation.information import satterthwaite
 from jaxwwtp._estimation.randomness import Stream, generator
 
 Floats = NDArray[np.float64]
@@ -24,6 +26,7 @@ class Resampler:
         count: For each observation, its series' length; 0 where noise is drawn from a normal.
         response: (parameters, observations); the estimates' linear response to scaled noise.
         too_short: The series that have too few residuals to resample.
+        dof: For each parameter, the degrees of freedom of the noise levels that set its spread.
     """
 
     seed: int
@@ -34,6 +37,7 @@ class Resampler:
     count: NDArray[np.int_]
     response: Floats
     too_short: tuple[str, ...]
+    dof: Floats
 
     @classmethod
     def around(cls, fit: Fit, method: str, seed: int) -> Self:
@@ -41,7 +45,8 @@ class Resampler:
         information, residuals = fit._information, fit.residuals
         scaled, leverage = residuals.scaled.to_numpy(), information.leverage
         pool, first, count = np.zeros(scaled.size), *np.zeros((2, scaled.size), int)
-        too_short, filled = [], 0
+        too_short, filled, source = [], 0, information.scatter.group.copy()
+        source_dof = list(information.level_dof)
         series = residuals.groupby(["experiment", "output"], sort=False).indices
         for (experiment, output), rows in series.items() if method == "residual" else ():
             # Centred per series: oxygen and nitrogen noise differ fivefold, so they must not mix.
@@ -49,13 +54,18 @@ class Resampler:
             if rows.size < FEWEST_RESIDUALS or dof < 1 or not centred.any():
                 too_short.append(f'{output} in "{experiment}"')
                 continue
-            # Fitting shrinks residuals; this restores the series' unbiased variance.
-            variance = (scaled[rows] ** 2).sum() / dof
+            # Fitting shrinks residuals. They get their noise group's variance, which more points
+            # estimate, unless the series clearly has another.
+            variance, squares = 1.0, (scaled[rows] ** 2).sum()
+            if not 0.005 < stats.chi2.cdf(squares, dof) < 0.995:
+                variance, source[rows] = squares / dof, len(source_dof)
+                source_dof.append(dof)
             pool[filled : filled + rows.size] = centred * np.sqrt(variance / np.mean(centred**2))
             first[rows], count[rows], filled = filled, rows.size, filled + rows.size
         response = information.directions.determined @ information.directions.influence.T
+        overall = satterthwaite(response, source, np.array(source_dof))
         around = (fit._predicted, information.sd)
-        return cls(seed, *around, pool, first, count, response, tuple(too_short))
+        return cls(seed, *around, pool, first, count, response, tuple(too_short), overall)
 
     def noise(self, index: int) -> Floats:
         """One sample's noise, in standard deviations."""

@@ -1,16 +1,82 @@
-"""Shipped models. Each function returns a `Model`; change its values with `with_values`."""
+"""Shipped models. Each function returns a `Model`; change its values with `with_values`.
 
-from jaxwwtp.models._aeration import reaeration
-from jaxwwtp.models._curves import first_order, richards
-from jaxwwtp.models._growth import andrews, monod, respirometry
-from jaxwwtp.models._nitrification import nitrification
+Each is defined by the model file of the same name in this folder.
+"""
+
+from functools import cache
+from pathlib import Path
+
+from jaxwwtp._core.model import Model
+from jaxwwtp._matrix.loading import load_model
 
 __all__ = [
     "andrews",
+    "asm1",
     "first_order",
+    "gompertz",
+    "hill_barth",
     "monod",
     "nitrification",
     "reaeration",
     "respirometry",
     "richards",
 ]
+
+
+@cache
+def _load(name: str) -> Model:
+    return load_model(_path(name))
+
+
+def _path(name: str) -> Path:
+    return Path(__file__).with_name(f"{name}.toml")
+
+
+def andrews() -> Model:
+    """Growth on an inhibitory substrate, with the oxygen uptake rate."""
+    return _load("andrews")
+
+
+def asm1() -> Model:
+    """Activated Sludge Model No. 1 in an aerated batch, with the oxygen uptake rate."""
+    return _load("asm1")
+
+
+def first_order() -> Model:
+    """y = y_max (1 - exp(-k t)): oxygen demand exerted, or methane made, by time t."""
+    return _load("first_order")
+
+
+def gompertz() -> Model:
+    """The modified Gompertz curve: a potential, a greatest rate and a lag."""
+    return _load("gompertz")
+
+
+def hill_barth() -> Model:
+    """A three-stage digester with its gas flow: a batch, or continuous if D is above 0."""
+    return _load("hill_barth")
+
+
+def monod() -> Model:
+    """Batch growth with decay."""
+    return _load("monod")
+
+
+def nitrification() -> Model:
+    """Ammonia oxidisers (AOO) and nitrite oxidisers (NOO) in an aerated batch."""
+    return _load("nitrification")
+
+
+def reaeration() -> Model:
+    """Dissolved oxygen rising to saturation in a clean-water test."""
+    return _load("reaeration")
+
+
+def respirometry() -> Model:
+    """A substrate pulse in an aerated respirometer, with a start-up lag."""
+    return _load("respirometry")
+
+
+def richards() -> Model:
+    """Sigmoid growth: logistic at n = 1, Gompertz at n = 0, and smooth in n throughout."""
+    return _load("richards")

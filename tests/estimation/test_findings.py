@@ -10,7 +10,18 @@ from scipy import signal
 
 import jaxwwtp as jw
 
-from examples import DECAY, DESIGN, TIMES, TWO_LINES, codes, decay_data, line_data, line_fit, noise
+from examples import (
+    DECAY,
+    DESIGN,
+    LINE,
+    TIMES,
+    TWO_LINES,
+    codes,
+    decay_data,
+    line_data,
+    line_fit,
+    noise,
+)
 
 
 def fit_curve(curve, values, data=None):
@@ -95,3 +106,38 @@ def test_an_output_with_too_few_points_for_its_own_noise_level_is_named(points, 
 def test_a_header_that_hints_at_another_time_unit_is_a_warning():
     data = decay_data().rename(columns={"time": "time_min"})
     assert "time_unit" in codes(jw.fit(jw.Problem(DECAY, jw.Experiment(data), ["k", "S(0)"])))
+
+
+@pytest.mark.parametrize("stacked", [False, True])
+def test_replicates_that_differ_throughout_are_a_warning(stacked):
+    low, high = line_data(1), line_data(2).assign(y=lambda data: data.y + 2)
+    data = pd.concat([low, high]) if stacked else low.assign(other=high.y)
+    experiment = jw.Experiment(data, columns={"y": ["y"] if stacked else ["y", "other"]})
+    assert "autocorrelated" in codes(jw.fit(jw.Problem(LINE, experiment, ["a", "b"])))
+
+
+def test_a_point_that_proportional_noise_would_make_exact_is_named():
+    data = pd.concat([pd.DataFrame({"time": [0.0], "y": 0.0}), line_data()])
+    noise = jw.noise.Normal(power=1)
+    fit = jw.fit(
+        jw.Problem(jw.models.first_order(), jw.Experiment(data), ["y_max", "k"], noise=noise)
+    )
+    assert "vanishing_noise" in codes(fit) and "y at t = 0 " in fit.verdict
+
+
+@pytest.mark.parametrize(
+    ("table", "arguments", "code"),
+    [
+        ({"time": [1, 2], "S (ug/L)": 1}, {"columns": {"S": "S (ug/L)"}}, "column_unit"),
+        ({"time": [1, 2], "S": 1}, {"doses": [jw.Dose(90, {"S": 1})]}, "late_dose"),
+        ({"time": [15.3, 15.4], "S": 1}, {}, "late_start"),
+        ({"id": [1, 2], "age": [1, 5], "S": 1}, {}, "time_column"),
+        ({"time": ["00:00", "00:30"], "S": 1}, {}, "clock"),
+        ({"time": ["14:00", "15:00", "14:30"], "S": 1}, {}, "clock"),
+        ({"time": [1, 2], "S": 1, "r": np.nan}, {"columns": {"S": ["S", "r"]}}, "empty_column"),
+        ({"time": [1, 2], "S (g/m3)": 1}, {"columns": {"S": "S (g/m3)"}}, None),
+    ],
+)
+def test_a_likely_misreading_of_the_data_is_pointed_out(table, arguments, code):
+    problem = jw.Problem(DECAY, jw.Experiment(pd.DataFrame(table), **arguments), ["k"])
+    assert [finding.code for finding in problem._findings] == [code] * bool(code)

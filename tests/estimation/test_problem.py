@@ -45,6 +45,12 @@ def test_a_per_experiment_start_comes_from_the_most_specific_place():
     assert [(s.value, s.upper) for s in starts.values()] == [(0.5, 2), (0.7, 2), (0.9, 2)]
 
 
+def test_one_experiment_can_have_an_estimate_of_its_own_while_the_rest_share_one():
+    runs = [jw.Experiment(decay_data(i, k), name=str(i)) for i, k in enumerate([0.4, 0.4, 0.9])]
+    fit = jw.fit(jw.Problem(DECAY, runs, ["k", "k[2]", "S(0)"]))
+    assert fit.estimates.to_dict() == pytest.approx({"k": 0.4, "k[2]": 0.9, "S(0)": 12}, rel=0.04)
+
+
 def test_synthetic_data_follow_the_model_and_the_noise_and_are_labelled():
     times = np.linspace(1, 10, 4000)
     noise = jw.noise.Normal(sd={"y": 0.1, "z": 0.02}, power=1)

@@ -46,6 +46,9 @@ def test_prediction_bands_are_those_of_linear_regression():
     band = line_fit().predict([12, 3]).y
     assert_allclose(band.upper, rows @ estimates + t * np.sqrt(spread))
     assert_allclose(band.new_lower, rows @ estimates - t * np.sqrt(spread + variance))
+    other = jw.Experiment.planned([3], "y", noise=jw.noise.Normal(sd=50))
+    half = t * np.sqrt(spread[1] + 2500)
+    assert_allclose(line_fit().predict([3], other).y.new_upper, rows[1] @ estimates + half)
 
 
 def test_a_known_sd_sets_the_errors_and_uses_normal_quantiles():

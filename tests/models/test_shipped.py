@@ -3,16 +3,20 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxwwtp as jw
 
-from shared_data import reference
+from shared_data import reference, shared
 
 DURATIONS = {
     "andrews": 50 / 1440,
+    "asm1": 0.2,
     "first_order": 10,
+    "gompertz": 20,
+    "hill_barth": 50,
     "monod": 60,
     "nitrification": 0.2,
     "reaeration": 0.3,
@@ -118,3 +122,59 @@ def test_respirometry_takes_up_the_oxygen_that_the_substrate_demands():
     demand = (1 - 0.78) * 58.48
     assert np.trapezoid(found.OUR, found.index) == pytest.approx(demand, rel=1e-4)
     assert np.trapezoid(369.73 * (8.4 - found.DO), found.index) == pytest.approx(demand, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "name", sorted({*jw.models.__all__} - {"first_order", "gompertz", "richards"})
+)
+def test_each_matrix_passes_its_continuity_check(name):
+    check = getattr(jw.models, name)().matrix.continuity()
+    assert check.balanced and not check.findings
+
+
+@pytest.mark.parametrize("beta", ["0.4", "0.029"])
+def test_hill_barth_matches_the_reference(beta):
+    paper, model = reference("noykova_2002"), jw.models.hill_barth()
+    for number in (1, 2, 3):
+        expected = paper[f"beta_{beta}"][f"experiment_{number}"]
+        values = dict(
+            zip(paper["settings"]["parameter_order"], expected["parameters"], strict=True)
+        )
+        initial = dict(
+            zip(paper["settings"]["state_order"], expected["initial_state"], strict=True)
+        )
+        found = jw.simulate(model, expected["t_d"], values, initial, solver=TIGHT)
+        assert_matches(found[list(initial)], expected["states"])
+        assert_matches(found.Q, expected["Q"])
+
+
+def test_a_continuous_digester_settles_where_growth_matches_its_losses():
+    end = jw.simulate(jw.models.hill_barth(), [4000], {"D": 0.02, "S0in": 40}).iloc[0]
+    assert pytest.approx(0.024) == 0.8313 * end.S1 / (160 + end.S1)
+    assert pytest.approx(0.024) == 0.4 * end.S2 / (5.0858 + end.S2) / (1 + end.S2 / 41.85)
+    assert pytest.approx(0.4 * end.X1 * end.S0) == 0.02 * (40 - end.S0)
+
+
+def test_asm1_closes_the_balances_of_the_benchmark_plants_steady_state():
+    tanks, model = pd.read_csv(shared("data/bsm1/steady_state_tanks.csv")), jw.models.asm1()
+    for number, volume, kla in ((2, 1000, 0), (3, 1333, 240), (4, 1333, 240), (5, 1333, 84)):
+        inflow, state = (tanks.loc[i, list(model.states)] for i in (number - 2, number - 1))
+        rates = jax.jacfwd(lambda t, s=state, a=kla: jw.solve(model, t, {"kLa": a}, s))(
+            jnp.zeros(1)
+        )
+        change = np.array([rates[name][0, 0] for name in model.states]) * volume / 92230
+        assert_allclose(change, state - inflow, atol=1e-3)
+
+
+def test_asm1s_uptake_rate_is_the_oxygen_that_aeration_supplies():
+    found = jw.simulate(jw.models.asm1(), np.linspace(0, 0.2, 8001))
+    supplied = np.trapezoid(240 * (8 - found.S_O), found.index) - (found.S_O.iloc[-1] - 2)
+    assert np.trapezoid(found.OUR, found.index) == pytest.approx(supplied, rel=1e-4)
+
+
+def test_gompertz_has_its_greatest_slope_on_the_tangent_through_the_lag():
+    steepest = 1 + 300 / (np.e * 40)
+    value, slope = jax.jvp(
+        lambda t: jw.solve(jw.models.gompertz(), t)["y"], (jnp.array([steepest]),), (jnp.ones(1),)
+    )
+    assert_allclose([value[0], slope[0]], [40 * (steepest - 1), 40])

@@ -34,6 +34,7 @@ def read(tmp_path):
         "time\tS\n0.5\t9.25\n1\t8.5\n3\t4\n".encode("utf-16"),
         "time;S;µ\n0,5;9,25;é\n1;8,5;\n3;4;\n".encode("cp1252"),
         '\n"time" , S ,\n0.5, 9.25,\n,,\n1,"8.5",\n2,n.a.,\n2.5,,\n3,4e0,\n'.replace('" ,', '",'),
+        "sample,hours,S\n7,0.5,9.25\n8,1,8.5\n9,3,4\n",
         "id,S,t\nA,9.25,0.5\nB,8.5,1\nC,4,3\n",
         pd.DataFrame(CLEAN, columns=["time", "S"]),
         pd.DataFrame(CLEAN, columns=["hours", "S"]).set_index("hours"),
@@ -70,6 +71,7 @@ def test_time_and_values_are_converted_to_the_models_units(read):
         (pd.to_datetime(["2024-01-01 06:00", "2024-01-02 00:00"]), dt.date(2024, 1, 1), [6, 24]),
         (pd.to_timedelta([30, 90], "min"), None, [0.5, 1.5]),
         ([12, 15], 10, [2, 5]),
+        (["08:00", "20:00", "08:00"], None, [0, 12, 24]),
     ],
 )
 def test_clock_times_dates_and_durations_count_from_the_start(read, times, zero, hours):
@@ -81,6 +83,16 @@ def test_outputs_keep_their_own_times_and_all_replicates(read):
     data = read(content, TWO_LINES, columns={"y": ["y1", "y2"], "z": "z"})
     found = sorted(zip(data.output, data.time, data.observed, strict=True))
     assert found == [("y", 1, 3), ("y", 2, 1), ("y", 2, 2), ("z", 1, 4), ("z", 2, 5)]
+
+
+def test_a_header_can_say_that_a_clock_shows_minutes_and_seconds(read):
+    assert_allclose(read("time (mm:ss),S\n00:00,1\n30:00,1\n90:36,1\n").time, [0, 0.5, 1.51])
+
+
+def test_a_formula_that_was_never_calculated_is_no_gap(read, tmp_path):
+    pd.DataFrame({"time": [1, 2], "S": [1, "=B2*2"]}).to_excel(tmp_path / "f.xlsx", index=False)
+    with pytest.raises(jw.InputError, match=r'row 3, column "S": "=B2\*2" is not a number'):
+        read(tmp_path / "f.xlsx")
 
 
 def test_where_picks_the_rows_of_one_run(read):
@@ -108,6 +120,7 @@ def test_later_changes_to_a_dataframe_do_not_reach_the_experiment():
         ("time,S\n0,1\n,2\n", "row 3.*has no time"),
         ("time,S\n-1,1\n", "before the model starts"),
         ("time,S\n01/02/2024,1\n", "year first"),
+        ("date,time,S\n1.3.,08:00,1\n2.3.,08:10,2\n", "Join them"),
         ("time,S\n0,\n", "every value is a gap"),
         ("time,S-N\n0,1\n", r'Closest: "S-N". Map it with columns=\{"S": "S-N"\}'),
         ('time,S\n0,"1\n1,2\n', "cannot be read"),

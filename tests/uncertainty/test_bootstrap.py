@@ -13,6 +13,7 @@ import jaxwwtp as jw
 from examples import (
     DECAY,
     DESIGN,
+    LINE,
     TIMES,
     TWO_LINES,
     codes,
@@ -135,3 +136,31 @@ def test_bad_requests_are_refused(decay_fit):
         jw.bootstrap(jw.evaluate(decay_fit.problem))
     with pytest.raises(jw.InputError, match="between 0 and 1"):
         decay_fit.intervals(95)
+
+
+def test_refits_leave_a_plateau_and_an_end_that_runs_away_is_infinite():
+    # Data on a straight line: the curve fits best as y_max goes to infinity and k to zero.
+    t = np.arange(1.0, 11)
+    data = jw.Experiment(pd.DataFrame({"t": t, "y": 5 * t + 0.05 * t**2 + 3 * (-1) ** t}))
+    fit = jw.fit(jw.Problem(jw.models.first_order(), data, ["y_max", "k"]))
+    result = jw.bootstrap(fit, 200)
+    assert "runaway" in codes(fit) & codes(result)
+    assert result.intervals().upper.y_max == np.inf and result.intervals().lower.y_max < 300
+    shapes = -np.expm1(-np.geomspace(1e-9, 2, 4000)[:, None] * t)
+    for i, (y_max, k) in result.samples[:40].iterrows():
+        y = result.problem(i).data.observed.to_numpy()
+        least = y @ y - ((shapes @ y) ** 2 / (shapes**2).sum(axis=1)).max()
+        assert ((y + y_max * np.expm1(-k * t)) ** 2).sum() < 1.001 * least
+
+
+def test_short_series_with_one_noise_level_share_it():
+    # Each series has about three residuals' worth of information on its own variance.
+    experiments = [jw.Experiment(line_data(seed)[::5]) for seed in range(8)]
+    fit = jw.fit(jw.Problem(LINE, experiments, ["b"], per_experiment=["a"]))
+    assert_allclose(jw.bootstrap(fit, 4000).stderr, fit.stderr, rtol=4 / np.sqrt(8000))
+
+
+def test_a_parametric_bootstrap_repeats_that_the_given_sd_is_wrong():
+    fit = line_fit(sd=0.01)
+    assert "sd_too_small" in codes(jw.bootstrap(fit, 200, "parametric"))
+    assert jw.bootstrap(fit, 2000).stderr.b == pytest.approx(line_fit().stderr.b, rel=0.07)

@@ -1,0 +1,60 @@
+"""A model compiled from its matrix beside the same equations written by hand.
+
+python experiments/benchmarks/matrix_speed.py
+"""
+
+import timeit
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+import jaxwwtp as jw
+from jaxwwtp.kinetics import monod
+
+NAMES = ("Y_AOO", "mu_AOO", "Ks_AOO", "Ko_AOO")
+TIMES, BATCH = np.arange(121) / 1440, 100
+
+
+def by_hand(t: Any, x: Any, p: Any) -> dict[str, Any]:
+    """Two-step nitrification (Sin & Gernaey 2016)."""
+    aoo = p["mu_AOO"] * monod(x["NH4"], p["Ks_AOO"]) * monod(x["O2"], p["Ko_AOO"]) * x["X_AOO"]
+    noo = p["mu_NOO"] * monod(x["NO2"], p["Ks_NOO"]) * monod(x["O2"], p["Ko_NOO"]) * x["X_NOO"]
+    aoo_decay, noo_decay = p["b_AOO"] * x["X_AOO"], p["b_NOO"] * x["X_NOO"]
+    uptake = (3.43 / p["Y_AOO"] - 1) * aoo + (1.14 / p["Y_NOO"] - 1) * noo + aoo_decay + noo_decay
+    return {
+        "NH4": -aoo / p["Y_AOO"],
+        "NO2": aoo / p["Y_AOO"] - noo / p["Y_NOO"],
+        "NO3": noo / p["Y_NOO"],
+        "O2": p["kLa"] * (p["SO_sat"] - x["O2"]) - uptake,
+        "X_AOO": aoo - aoo_decay,
+        "X_NOO": noo - noo_decay,
+    }
+
+
+def workload(model: jw.Model, transform: Callable[..., Any]) -> Callable[[], Any]:
+    """A batch of solves, or of their derivatives, as one compiled call."""
+
+    def oxygen(values: Any) -> Any:
+        return jw.solve(model, TIMES, dict(zip(NAMES, values, strict=True)))["O2"]
+
+    points = np.array([0.15, 1.5, 0.5, 0.7]) * np.linspace(0.9, 1.1, BATCH)[:, None]
+    compiled = jax.jit(lambda points: jax.lax.map(transform(oxygen), points))
+    return lambda: np.asarray(compiled(points))
+
+
+def main() -> None:
+    """Print the time of each, and their ratio."""
+    matrix = jw.models.nitrification()
+    models = (matrix, jw.Model(by_hand, matrix.states, matrix.parameters))
+    for task, transform in (("solve", lambda f: f), ("Jacobian", jax.jacfwd)):
+        runs = [workload(model, transform) for model in models]
+        np.testing.assert_allclose(*(run() for run in runs), rtol=1e-6, atol=1e-6)
+        rounds = [[timeit.timeit(run, number=1) for run in runs] for _ in range(100)]
+        ours, theirs = 1e6 * np.min(rounds, axis=0) / BATCH
+        print(f"{task}: matrix {ours:.0f} µs, by hand {theirs:.0f} µs, ratio {ours / theirs:.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Element balances of a black box, and the reconciliation of measured rates."""

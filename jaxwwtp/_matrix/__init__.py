@@ -1,0 +1,1 @@
+"""Models written as text: formulas, process matrices and their files."""

@@ -1,0 +1,213 @@
+"""A process matrix from a spreadsheet: the matrix, then blocks that open with a keyword."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from openpyxl.utils import get_column_letter
+
+from jaxwwtp._core.errors import InputError, listed, require_known
+from jaxwwtp._matrix.stoichiometry import coefficient_part, composition_part
+from jaxwwtp._tables.grids import Grid, is_workbook, read_grid, read_sheets
+from jaxwwtp._tables.table import has_decimal_commas, is_number, read_number
+
+_DESCRIBED = ("lower", "upper", "unit", "description")
+_FIELDS = {
+    "component": ("initial", *_DESCRIBED, "exchange"),
+    "parameter": ("value", *_DESCRIBED),
+    "helper": ("formula",),
+    "output": ("formula", "unit"),
+    "setting": ("value",),
+}
+_RATE_HEADERS = ("rate", "rates", "process rate", "rate expression", "ρ")
+_CONSERVED = {name.lower(): name for name in ("COD", "ThOD", "N", "P", "C", "charge")}
+_TRUTHS = {"yes": True, "true": True, "x": True, "1": True, "no": False, "false": False, "0": False}
+
+
+class _Cell(NamedTuple):
+    value: Any  # None if empty
+    address: str
+
+    @property
+    def text(self) -> str:
+        return "" if self.value is None else str(self.value).strip()
+
+
+_Row = list[_Cell]
+
+
+def read_tables(
+    raw: bytes, source: str, sheet: str | None
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """What a TOML file would say, and the address of each formula."""
+    if is_workbook(raw):
+        sheets, commas = _chosen(read_sheets(raw, source), source, sheet), False
+    else:
+        grid, delimiter = read_grid(raw, source, sheet)
+        cells = (cell for row in grid.values() for cell in row)
+        sheets, commas = {"": grid}, delimiter != "," and has_decimal_commas(cells)
+    reader = _Reader(source, commas)
+    for title, grid in sheets.items():
+        for header, *rows in _blocks(grid, f'sheet "{title}", ' if len(sheets) > 1 else ""):
+            reader.read(header, rows)
+    return reader.finished(), reader.addresses
+
+
+def _keyword(cell: Any) -> str | None:
+    word = str(cell).strip().lower().removesuffix("s")
+    return word if word in _FIELDS else None
+
+
+def _opens_block(row: list[Any]) -> bool:
+    """A keyword followed by one of its fields: a matrix's corner may say "component" too."""
+    keyword, others = _keyword(row[0]), {str(cell).strip().lower() for cell in row[1:]}
+    return keyword is not None and not others.isdisjoint([*_FIELDS[keyword], "cod"])
+
+
+def _chosen(sheets: dict[str, Grid], source: str, wanted: str | None) -> dict[str, Grid]:
+    """The matrix's sheet, and then those that open with a keyword."""
+    firsts = {title: next(iter(grid.values())) for title, grid in sheets.items() if grid}
+    extras = [title for title, row in firsts.items() if _opens_block(row)]
+    others = [title for title in firsts if title not in extras]
+    if wanted is None:
+        marked = [title for title in others if str(firsts[title][0]).strip().lower() == "process"]
+        if len(others := marked or others) > 1:
+            raise InputError(f"{source} has the sheets {listed(others)}. Choose with `sheet`.")
+    else:
+        require_known(others := [wanted], sheets, source, "sheet")
+    return {title: sheets[title] for title in (*others, *extras)}
+
+
+def _blocks(grid: Grid, prefix: str) -> Iterator[list[_Row]]:
+    width = max(map(len, grid.values()), default=0)
+    block: list[_Row] = []
+    for number, values in grid.items():
+        if block and _opens_block(values):
+            yield block
+            block = []
+        padded = enumerate([*values, *[None] * (width - len(values))], 1)
+        block.append([_Cell(x, f"{prefix}cell {get_column_letter(i)}{number}") for i, x in padded])
+    yield from [block] if block else []
+
+
+class _Reader:
+    def __init__(self, source: str, decimal_commas: bool) -> None:
+        self._source, self._commas = source, decimal_commas
+        self._content: dict[str, Any] = {"components": {}, "processes": {}}
+        self._columns: list[str] = []
+        self.addresses: dict[str, str] = {}
+
+    def read(self, header: _Row, rows: list[_Row]) -> None:
+        self._require_distinct([cell for cell in header[1:] if cell.text])
+        self._require_distinct([row[0] for row in rows])
+        if _opens_block([cell.value for cell in header]):
+            self._entries(str(_keyword(header[0].value)), header, rows)
+        else:
+            self._matrix(header, rows)
+
+    def finished(self) -> dict[str, Any]:
+        components = self._content["components"]
+        if not self._content["processes"]:
+            raise InputError(
+                f"{self._source} has no matrix: a row of component names, then a row per process."
+            )
+        require_known(components, self._columns, f"The matrix in {self._source}", "component")
+        return self._content | {"components": {k: components.get(k, {}) for k in self._columns}}
+
+    def _refuse(self, cell: _Cell, problem: str) -> InputError:
+        return InputError(f"{self._source}, {cell.address}: {problem}")
+
+    def _require_distinct(self, cells: list[_Cell]) -> None:
+        seen = set()
+        for cell in cells:
+            if not cell.text:
+                raise self._refuse(cell, "this row has values but no name.")
+            if cell.text in seen:
+                raise self._refuse(cell, f'the name "{cell.text}" is used twice.')
+            seen.add(cell.text)
+
+    def _written(self, cell: _Cell, part: str = "") -> Any:
+        """A number, or else the text."""
+        if isinstance(cell.value, bool) or not isinstance(cell.value, str | int | float):
+            raise self._refuse(
+                cell,
+                f"the spreadsheet has made this {cell.value}. Format it as text and retype it.",
+            )
+        self.addresses[part] = cell.address
+        number = read_number(cell.text, self._commas) if isinstance(cell.value, str) else cell.value
+        return cell.text.removeprefix("=") if number is None else float(number)
+
+    def _field(self, field: str, cell: _Cell, part: str) -> Any:
+        if field in ("unit", "description"):
+            return cell.text
+        if field == "exchange":
+            if cell.text.lower() not in _TRUTHS:
+                raise self._refuse(cell, f'exchange must be yes or no, not "{cell.text}".')
+            return _TRUTHS[cell.text.lower()]
+        if isinstance(value := self._written(cell, part), str) and field != "formula":
+            if value.lower().lstrip("+-") != "inf":
+                raise self._refuse(cell, f'the {field} must be a number, not "{value}".')
+            return float(value)
+        return value
+
+    def _composition(self, component: str, quantity: str, cell: _Cell) -> None:
+        content = (
+            self._content["components"].setdefault(component, {}).setdefault("composition", {})
+        )
+        if quantity in content:
+            raise self._refuse(cell, f"the {quantity} content of {component} is given twice.")
+        content[quantity] = self._written(cell, composition_part(quantity, component))
+
+    def _matrix(self, header: _Row, rows: list[_Row]) -> None:
+        names = [cell.text for cell in header]
+        if rows and all(cell.text == "" or is_number(cell.text) for row in rows for cell in row):
+            raise InputError(f"{self._source} holds only numbers, so it is data and not a model.")
+        roles = dict.fromkeys(_RATE_HEADERS, "rate") | {"exchange": "exchange"}
+        special = {i: roles[name.lower()] for i, name in enumerate(names) if name.lower() in roles}
+        if "rate" not in special.values():  # The column after the last name may hold the rates.
+            special[max((i for i, name in enumerate(names) if name), default=0) + 1] = "rate"
+        self._columns = [name for i, name in enumerate(names) if i and name and i not in special]
+        for label, *cells in rows:
+            filled = {i: cell for i, cell in enumerate(cells, 1) if cell.text}
+            quantity = None if filled.keys() & special else _CONSERVED.get(label.text.lower())
+            entry: dict[str, Any] = {"stoichiometry": {}}
+            for i, cell in filled.items():
+                if special.get(i) == "rate":
+                    entry["rate"] = self._written(cell, f'rate of "{label.text}"')
+                elif i in special:
+                    entry["exchange"] = self._field("exchange", cell, "")
+                elif not names[i]:
+                    raise self._refuse(cell, "this column has a value but no component's name.")
+                elif quantity:
+                    self._composition(names[i], quantity, cell)
+                else:
+                    part = coefficient_part(label.text, names[i])
+                    entry["stoichiometry"][names[i]] = self._written(cell, part)
+            if filled and not quantity:  # A row with a name alone is a subheading.
+                self._content["processes"][label.text] = entry
+
+    def _entries(self, keyword: str, header: _Row, rows: list[_Row]) -> None:
+        fields = [
+            cell.text.lower() if cell.text.lower() in _FIELDS[keyword] else None for cell in header
+        ]
+        section = (
+            self._content if keyword == "setting" else self._content.setdefault(f"{keyword}s", {})
+        )
+        for label, *cells in rows:
+            name, entry = label.text, {}
+            if keyword == "setting":
+                section[name] = self._written(cells[0]) if name == "format" else cells[0].text
+                continue
+            for title, field, cell in zip(header[1:], fields[1:], cells, strict=True):
+                if cell.text and field:
+                    entry[field] = self._field(field, cell, f'{keyword} "{name}"')
+                elif cell.text and keyword == "component" and title.text:
+                    self._composition(name, _CONSERVED.get(title.text.lower(), title.text), cell)
+                elif cell.text:
+                    choices = listed(_FIELDS[keyword])
+                    raise self._refuse(
+                        title, f'a {keyword} has no "{title.text}"; it has {choices}.'
+                    )
+            if name in section and keyword != "component":
+                raise self._refuse(label, f'the {keyword} "{name}" is given twice.')
+            entry = section.get(name, {}) | entry
+            section[name] = entry.get("formula", "") if keyword == "helper" else entry

@@ -1,0 +1,133 @@
+"""Which simpler law substrate inhibition reduces to (Noykova et al. 2002, Table II)."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxwwtp._core.errors import InputError, as_number
+from jaxwwtp._core.result import Finding, Result, plain
+from jaxwwtp._core.text import format_percent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MUCH = 10.0
+_Law = Callable[[Any, float, float], Any]
+_FULL = "mu_max S/((ks + S)(1 + S/ki))"
+# For each case: the law in words and as mu / mu_max, and what data can then determine.
+_CASES: dict[str, tuple[str, _Law, str]] = {
+    "1": (
+        "(mu_max ki/ks) S/(ki + S)",
+        lambda s, ks, ki: ki / ks * s / (ki + s),
+        "mu_max/ks and ki",
+    ),
+    "1.1": ("mu_max S/ks", lambda s, ks, ki: s / ks, "mu_max/ks"),
+    "1.2": ("mu_max ki/ks", lambda s, ks, ki: ki / ks + 0 * s, "mu_max ki/ks"),
+    "2.1": ("mu_max", lambda s, ks, ki: 1 + 0 * s, "mu_max"),
+    "2.2": ("mu_max ki/(ki + S)", lambda s, ks, ki: ki / (ki + s), "mu_max and ki"),
+    "3.1": ("mu_max S/(ks + S)", lambda s, ks, ki: s / (ks + s), "mu_max and ks"),
+    "3.2": (_FULL, lambda s, ks, ki: s / (ks + s) * ki / (ki + s), "all three constants"),
+}
+
+
+def inhibition_regime(ks: float, ki: float, substrate: Any) -> "InhibitionRegime":
+    """Classify `noncompetitive` kinetics over the concentrations that a run covers.
+
+    The paper tests the initial concentration, which misleads where the substrate builds up. "Much
+    larger" means ten times here.
+
+    Args:
+        ks: The half-saturation constant.
+        ki: The inhibition constant.
+        substrate: The simulated or measured concentrations, or just the least and the greatest.
+    """
+    if as_number(ks, "ks") <= 0 or as_number(ki, "ki") <= 0:
+        raise InputError(f"ks and ki must be positive, not {ks:g} and {ki:g}.")
+    try:
+        values = np.asarray(substrate, float).ravel()
+    except (TypeError, ValueError):
+        values = np.array([])
+    values = values[~np.isnan(values)]
+    if not values.size or not 0 < values.max() < np.inf:
+        raise InputError("substrate must hold concentrations: finite, and at least one positive.")
+    return InhibitionRegime(
+        float(ks), float(ki), max(float(values.min()), 0.0), float(values.max())
+    )
+
+
+class InhibitionRegime(Result):
+    """A case of Table II, and how well its law holds. Made by `inhibition_regime`."""
+
+    _title = "Inhibition regime"
+
+    def __init__(self, ks: float, ki: float, low: float, high: float) -> None:
+        self._ks, self._ki, self._low, self._high = ks, ki, low, high
+
+    @property
+    def case(self) -> str:
+        """One of "1", "1.1", "1.2", "2.1", "2.2", "3.1" and "3.2"."""
+        ks, ki, low, high = self._ks, self._ki, self._low, self._high
+        if ks >= _MUCH * high:
+            return "1.1" if ki >= _MUCH * high else "1.2" if _MUCH * ki <= low else "1"
+        return ("2" if _MUCH * ks <= low else "3") + (".1" if high <= self.optimum else ".2")
+
+    @property
+    def approximation(self) -> str:
+        """The growth rate's law in this case."""
+        return _CASES[self.case][0]
+
+    @property
+    def optimum(self) -> float:
+        """The concentration at which growth is fastest."""
+        return float(np.sqrt(self._ks * self._ki))
+
+    @property
+    def error(self) -> float:
+        """The most by which the approximation overstates the rate, as a fraction of it."""
+        curves = self._curves(np.linspace(max(self._low, 1e-9 * self._high), self._high, 201))
+        return float((curves.approximation / curves.full - 1).abs().max())
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """A warning if the approximation is poor."""
+        if self.error <= 0.25:
+            return ()
+        message = f"The simpler law is up to {format_percent(self.error)} too high on this range."
+        return (Finding("poor_approximation", "warning", f"{message} Keep the full one."),)
+
+    def table(self) -> pd.DataFrame:
+        """mu / mu_max across the range, in full and by the approximation."""
+        return self._curves(np.unique(np.linspace(self._low, self._high, 5)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as data that strict JSON can hold."""
+        own = {name: getattr(self, name) for name in ("case", "approximation", "optimum", "error")}
+        given = {"ks": self._ks, "ki": self._ki, "range": [self._low, self._high]}
+        return plain(own | given | self._verdict_dict())
+
+    def _curves(self, s: Any) -> pd.DataFrame:
+        laws = {"full": _CASES["3.2"][1], "approximation": _CASES[self.case][1]}
+        columns = {name: law(s, self._ks, self._ki) for name, law in laws.items()}
+        return pd.DataFrame(columns, pd.Index(s, name="S"))
+
+    def _heading(self) -> str:
+        return f"Growth rate over mu_max for S from {self._low:.4g} to {self._high:.4g}"
+
+    def _conclusion(self) -> str:
+        law, _, determined = _CASES[self.case]
+        if law == _FULL:
+            return (
+                f"Case 3.2: the substrate passes its optimum at {self.optimum:.4g}, and no simpler "
+                "law holds."
+            )
+        return (
+            f"Case {self.case}: the growth rate is about {law}, so expect data on this range to "
+            f"determine only {determined}."
+        )
+
+    def _draw(self, figure: "Figure") -> None:
+        from jaxwwtp._plots.curves import draw_curves
+
+        draw_curves(figure, self._curves(np.linspace(self._low, self._high, 201)), "mu / mu_max")
