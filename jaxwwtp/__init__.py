@@ -25,6 +25,14 @@ if TYPE_CHECKING:
     from jaxwwtp._study.run import run_study
     from jaxwwtp._uncertainty.bootstrap import bootstrap
     from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
+    from jaxwwtp._uncertainty.comparison import compare
+    from jaxwwtp._uncertainty.coverage import coverage
+    from jaxwwtp._uncertainty.curvature import curvature
+    from jaxwwtp._uncertainty.mcmc import mcmc
+    from jaxwwtp._uncertainty.monte_carlo import monte_carlo
+    from jaxwwtp._uncertainty.profile import profile
+    from jaxwwtp._uncertainty.sandwich import sandwich
+    from jaxwwtp._uncertainty.side_by_side import compare_intervals
 
 __all__ = [
     "BlackBox",
@@ -41,13 +49,21 @@ __all__ = [
     "SolveError",
     "Solver",
     "bootstrap",
+    "compare",
+    "compare_intervals",
+    "coverage",
+    "curvature",
     "evaluate",
     "fit",
     "kinetics",
+    "mcmc",
     "models",
+    "monte_carlo",
     "noise",
+    "profile",
     "report",
     "run_study",
+    "sandwich",
     "simulate",
     "solve",
     "synthesize",
@@ -70,6 +86,14 @@ _HOMES = {
     "SolveError": "_core.errors",
     "Solver": "_core.solver",
     "bootstrap": "_uncertainty.bootstrap",
+    "compare": "_uncertainty.comparison",
+    "compare_intervals": "_uncertainty.side_by_side",
+    "coverage": "_uncertainty.coverage",
+    "curvature": "_uncertainty.curvature",
+    "mcmc": "_uncertainty.mcmc",
+    "monte_carlo": "_uncertainty.monte_carlo",
+    "profile": "_uncertainty.profile",
+    "sandwich": "_uncertainty.sandwich",
     "evaluate": "_estimation.fitting",
     "fit": "_estimation.fitting",
     "report": "_report.page",

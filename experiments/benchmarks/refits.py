@@ -89,6 +89,9 @@ def main() -> int:
     each = {name: t / len(results[name]) for name, t in best_times(runs, ROUNDS).items()}
     errors = {name: error(found[:COMPARED]) for name, found in results.items()}
 
+    analyses = {"profile": partial(jw.profile, fit), "bootstrap": partial(jw.bootstrap, fit, 1000)}
+    profiles, thousand = best_times(analyses, ROUNDS).values()
+
     packages = ", ".join(f"{name} {version(name)}" for name in ("jax", "casadi", "scipy"))
     print(f"Python {platform.python_version()}, {packages}; one core")
     print(f"Fastest CVODES set-up: {fastest}\n")
@@ -98,7 +101,9 @@ def main() -> int:
             f"{name:25} {1e3 * t:9.3f} {1 / t:9.0f} {t / each['jaxwwtp']:11.1f} {errors[name]:9.1e}"
         )
     print(f"\nFit and 10,000 refits, with compilation: {cold:.1f} s, peak {gigabytes:.2f} GB")
+    print(f"Four profiles: {1e3 * profiles:.0f} ms, {profiles / thousand:.2f} of 1,000 refits")
     checks = {
+        "profiles under 1,000 refits": profiles < thousand,
         "same estimates": max(errors.values()) < ACCURACY and ours.failed == 0,
         f"{TARGET_RATIO} times CVODES": each["CasADi CVODES"] > TARGET_RATIO * each["jaxwwtp"],
         f"under {TARGET_GB} GB": gigabytes < TARGET_GB,

@@ -1,5 +1,6 @@
 """A process seen only through what goes in and what comes out."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -96,7 +97,11 @@ class BlackBox:
         }
         if partition.open:
             known = listed(f"{name} = {value:.6g}" for name, value in found.items())
-            raise InputError(partition.shortfall() + (f" So far, {known}." if known else ""))
+            raise InputError(
+                partition.shortfall()
+                + self._unbalanced_elements()
+                + (f" So far, {known}." if known else "")
+            )
         redundancy = np.array(partition.redundancy, float).reshape(-1, values.size)
         if (np.abs(redundancy @ values) > 1e-9 * np.abs(redundancy) @ np.abs(values)).any():
             raise InputError(
@@ -148,6 +153,12 @@ class BlackBox:
         return reaction_text(
             moles / abs(moles[reference_rate(moles, per)]), self._formulas, self._compounds
         )
+
+    def _unbalanced_elements(self) -> str:
+        """A sentence on elements that pass between species without a balance, or nothing."""
+        holders = Counter(e for compound in self._compounds.values() for e in compound.atoms)
+        loose = [e for e, n in holders.items() if n > 1 and e not in ("H", "O", *self._balances)]
+        return f" No balance conserves {listed(loose)}; add that to `balances`." if loose else ""
 
     def _by_species(self, values: Iterable[Any]) -> pd.Series:
         return pd.Series([float(x) for x in values], pd.Index(self._formulas, name="species"))

@@ -65,7 +65,9 @@ def parse_compound(formula: Any, name: str) -> Compound:
     if not isinstance(formula, str) or len(formula) > 200:
         raise InputError(f"{what} must be a short text, such as CH1.8O0.5N0.2.")
     body = re.sub(r"(?=[⁰¹²³⁴⁵⁶⁷⁸⁹]+[⁺⁻])", "^", formula.strip(), count=1).translate(_PLAIN)
-    if re.fullmatch(r"([A-Z][a-z]?\d|.*O[2-9][23])[+-]", body):
+    if re.search(r"[A-Za-z)]0(?!\.)", body) or body == "H20":
+        raise InputError(f"{what} has a zero where the letter O may be meant.")
+    if re.fullmatch(r"([A-Z][a-z]?\d|.*O[2-9][23]|.*O[0-9]{3})[+-]", body):
         raise InputError(
             f"{what} is ambiguous: its last digit may be a count or the charge. Write "
             f"{body[:-2]}^{body[-2:]} for the charge, or {body[:-1]}^{body[-1]} for a count."

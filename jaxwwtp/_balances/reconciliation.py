@@ -149,9 +149,11 @@ class Reconciliation(Result):
         if self.dof and (unchecked := np.array(self._partition.measured)[~self._checked]).size:
             message = f"No balance checks {listed(unchecked)}, so an error there goes unseen."
             yield Finding("unchecked", "note", message)
-        if (self._values >= 0).all() and not (self._rates < 0).any():
-            message = "No rate is negative. Production counts as positive, so give uptake a minus."
-            yield Finding("no_uptake", "warning", message)
+        if loose := self._box._unbalanced_elements().strip():
+            yield Finding("unbalanced_element", "warning", loose)
+        if (self._values >= 0).all():
+            message = "No measured rate is negative. If one is an uptake, give it a minus sign."
+            yield Finding("no_uptake", "note" if (self._rates < 0).any() else "warning", message)
 
     def _diagnosis(self) -> Finding:
         suspects = self.suspects
@@ -186,7 +188,12 @@ class Reconciliation(Result):
         return f"{self._title}: {balances}, on {measured}; production is positive"
 
     def _details(self) -> list[str]:
-        if self._failed or self._partition.open or not (self._rates < 0).any():
+        if (
+            self._failed
+            or self._partition.open
+            or self._box._unbalanced_elements()
+            or not (self._rates < 0).any()
+        ):
             return []
         return [f"Overall reaction: {self._box._reaction(self.rates, None)}."]
 

@@ -1,5 +1,6 @@
 """The commands and their options. The work is imported late, so that --help is instant."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -149,6 +150,8 @@ def check(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake exits with status 2 and one message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not crash a narrow code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(spread_values(sys.argv[1:] if arguments is None else arguments), prog_name="jaxwwtp")
     except Error as error:

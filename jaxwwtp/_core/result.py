@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 Severity = Literal["failure", "warning", "note"]
 SEVERITIES: tuple[Severity, ...] = ("failure", "warning", "note")
+_ROUGH = ("stderr", "bias", "error", "ratio", "weight")
 _WORD_COLUMNS = ("unit", "quality", "remark")
 
 
@@ -129,7 +130,7 @@ def table_cells(table: pd.DataFrame) -> list[list[str]]:
         if name == "relative_error":
             cells = [format_percent(value) for value in values]
         else:
-            cells = [format_cell(value, 3 if name in ("stderr", "bias") else 5) for value in values]
+            cells = [format_cell(value, 3 if str(name).endswith(_ROUGH) else 5) for value in values]
         if any(cells):
             columns.append([str(name).replace("relative_error", "rel. error"), *cells])
     return [list(row) for row in zip(*columns, strict=True)]

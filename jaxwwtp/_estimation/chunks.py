@@ -30,39 +30,43 @@ def map_chunks(
     label: str,
     progress: bool | None,
     executor: Executor | None,
-) -> list[T]:
-    """`work` on consecutive ranges of at most `capacity`; of exactly that, if `fill`."""
+) -> Iterator[T]:
+    """`work` on consecutive ranges of at most `capacity`; of exactly that, if `fill`.
+
+    Results come in order, and few are held at a time.
+    """
     size = capacity if fill else min(capacity, math.ceil(count / (4 * core_count())))
-    ranges = [range(first, min(first + size, count)) for first in range(0, count, size)]
-    results: list[T] = []
-    pending: deque[Future[T]] = deque()
+    ranges = (range(first, min(first + size, count)) for first in range(0, count, size))
+    pending: deque[tuple[Future[T], int]] = deque()
+    most_pending = 2 * core_count() if executor is None else _MOST_PENDING
     with ExitStack() as stack:
-        advance = stack.enter_context(_progress_bar(label, count, progress))
+        advance = stack.enter_context(progress_bar(label, count, progress))
         if executor is None:
             # Compiled code releases the GIL. The first chunk goes alone, to compile only once.
-            results.append(work(ranges[0]))
-            advance(len(ranges[0]))
+            yield work(first := next(ranges))
+            advance(len(first))
             executor = stack.enter_context(ThreadPoolExecutor(core_count()))
         elif not hasattr(executor, "submit"):
             raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
         elif not isinstance(executor, ThreadPoolExecutor):
             work = partial(_run_pickled, _pickled(work))
 
-        def collect() -> None:
-            results.append(pending.popleft().result())
-            advance(len(ranges[len(results) - 1]))
+        def collect() -> T:
+            future, length = pending.popleft()
+            result = future.result()
+            advance(length)
+            return result
 
         try:
-            for indices in ranges[len(results) :]:
-                pending.append(executor.submit(work, indices))
-                if len(pending) >= _MOST_PENDING:
-                    collect()
+            for indices in ranges:
+                pending.append((executor.submit(work, indices), len(indices)))
+                if len(pending) >= most_pending:
+                    yield collect()
             while pending:
-                collect()
+                yield collect()
         finally:
-            for future in pending:
+            for future, _ in pending:
                 future.cancel()
-    return results
 
 
 def _pickled(work: Callable[[range], Any]) -> bytes:
@@ -84,7 +88,7 @@ def _run_pickled(payload: bytes, indices: range) -> Any:
 
 
 @contextmanager
-def _progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
     if show is None:
         show = sys.stderr is not None and sys.stderr.isatty()
     if not show:

@@ -14,7 +14,7 @@ from jaxwwtp._core.errors import InputError, as_mapping, require_known, require_
 from jaxwwtp._simulation.conditions import as_doses
 from jaxwwtp._simulation.inputs import as_input
 from jaxwwtp._tables.reading import frame_table, read_table
-from jaxwwtp.noise import Normal
+from jaxwwtp.noise._base import Noise, require_noise
 
 
 class Experiment:
@@ -57,7 +57,7 @@ class Experiment:
         parameters: Mapping[str, float] | None = None,
         doses: Iterable[Dose] = (),
         inputs: Mapping[str, Any] | None = None,
-        noise: Normal | None = None,
+        noise: Noise | None = None,
         where: Mapping[str, Any] | None = None,
         sheet: str | None = None,
         time_zero: Any = None,
@@ -85,7 +85,7 @@ class Experiment:
         for unit in (time_unit or "", *self._units.values()):
             require_type(unit, str, "A unit")
         if noise is not None:
-            require_type(noise, Normal, "noise")
+            require_noise(noise)
         self._noise = noise
         self._planned, self._synthetic = False, bool(synthetic)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
-from jaxwwtp._core.errors import as_level, counted, listed
+from jaxwwtp._core.errors import as_count, as_level, counted
 from jaxwwtp._core.result import Finding, Result, gravest_first, plain
 from jaxwwtp._estimation import fit_findings
 from jaxwwtp._estimation.derivative_check import check_derivatives
@@ -17,8 +17,11 @@ from jaxwwtp._estimation.fit_panels import fit_panels
 from jaxwwtp._estimation.information import information
 from jaxwwtp._estimation.multistart import Searches, best_search, label_optima
 from jaxwwtp._estimation.noise_findings import review_noise
+from jaxwwtp._estimation.noise_summary import noise_sentence, noise_table
 from jaxwwtp._estimation.prediction import bands
 from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._estimation.residual_findings import review_residuals
+from jaxwwtp._estimation.residual_tests import autocorrelation, residual_tests
 from jaxwwtp._simulation.simulate import as_times
 
 if TYPE_CHECKING:
@@ -33,13 +36,18 @@ class Fit(Result):
     _title = "Fit"
 
     def __init__(
-        self, problem: Problem, searches: Searches, predicted: Floats, jacobian: Floats
+        self,
+        problem: Problem,
+        searches: Searches,
+        observed: Floats,
+        predicted: Floats,
+        jacobian: Floats,
     ) -> None:
         self._problem, self._searches = problem, searches
         self._predicted, self._jacobian = predicted, jacobian
         self._best = best_search(searches.ends)
         self._theta: Floats = searches.ends.theta[self._best]
-        self._observed: Floats = np.array(problem._observations.observed, float)
+        self._observed: Floats = observed
         layout = problem._layout
         self._sizes = np.maximum(np.abs(self._theta), layout.space.size)
         self._on_bound = (self._theta <= layout.space.lower) | (self._theta >= layout.space.upper)
@@ -80,7 +88,10 @@ class Fit(Result):
         """The problem's `data`, with `fitted`, `residual` (observed less fitted) and `scaled`."""
         residual = self._observed - self._predicted
         return self._problem.data.assign(
-            fitted=self._predicted, residual=residual, scaled=residual / self._information.sd
+            observed=self._observed,
+            fitted=self._predicted,
+            residual=residual,
+            scaled=self._information.normal_scores,
         )
 
     @property
@@ -88,6 +99,20 @@ class Fit(Result):
         """The noise's standard deviation, as given or as estimated without bias in its square."""
         names = [group.name for group in self._problem._layout.groups]
         return pd.Series(self._information.group_sd, names, name="sd", copy=True)
+
+    @property
+    def noise_parameters(self) -> pd.DataFrame:
+        """Each noise group's `sd`, and its `relative` error or its `tau` if it has one."""
+        return noise_table(self)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """For each output, tests of autocorrelation, bias, runs, normality, trend and outliers."""
+        return self._diagnostics.copy()
+
+    def autocorrelation(self, lags: int = 20) -> pd.DataFrame:
+        """Each output's residual autocorrelation `value` by lag, with its 95% `limit`."""
+        return autocorrelation(self, as_count(lags, "lags", 1))
 
     @property
     def sse(self) -> float:
@@ -170,11 +195,11 @@ class Fit(Result):
                 the problem has several and none is chosen, rows are by experiment and time.
             level: The confidence level.
         """
-        times, quantile = as_times(times, self._problem.model), self._quantile(level)
+        times = as_times(times, self._problem.model)
         names = [run.name for run in self._problem._runs]
         if experiment is not None or len(names) == 1:
-            return bands(self, names[0] if experiment is None else experiment, times, quantile)
-        each = {name: bands(self, name, times, quantile) for name in names}
+            return bands(self, names[0] if experiment is None else experiment, times, level)
+        each = {name: bands(self, name, times, level) for name in names}
         return pd.concat(each, names=["experiment"])
 
     def table(self) -> pd.DataFrame:
@@ -195,7 +220,15 @@ class Fit(Result):
         """The result as data that strict JSON can hold."""
         table = self.table()
         names = ["estimates", "stderr", "covariance", "correlation", "noise_sd", "sse", "dof"]
-        names += ["log_likelihood", "aic", "aicc", "bic", "converged"]
+        names += [
+            "log_likelihood",
+            "aic",
+            "aicc",
+            "bic",
+            "converged",
+            "noise_parameters",
+            "diagnostics",
+        ]
         return plain(
             {name: getattr(self, name) for name in names}
             | {
@@ -212,13 +245,17 @@ class Fit(Result):
         )
 
     @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        return residual_tests(self)
+
+    @cached_property
     def _assumptions(self) -> tuple[Finding, ...]:
         """The assumptions behind the errors that do not hold."""
-        return (*check_derivatives(self), *review_noise(self))
+        return (*check_derivatives(self), *review_noise(self), *review_residuals(self))
 
     @property
     def _parameter_count(self) -> int:
-        return self._theta.size + sum(group.sd is None for group in self._problem._layout.groups)
+        return self._theta.size + sum(len(group.unknowns) for group in self._problem._layout.groups)
 
     @property
     def _quantile_dof(self) -> float:
@@ -236,14 +273,8 @@ class Fit(Result):
         )
 
     def _details(self) -> list[str]:
-        units = self._problem._units
-        levels = []
-        for group, sd in zip(self._problem._layout.groups, self.noise_sd, strict=True):
-            unit = "" if self._problem._layout.scatter.power is not None else units.get(group.name)
-            parts = (group.name, f"{sd:.3g}", unit, "" if group.sd is None else "(given)")
-            levels.append(" ".join(filter(None, parts)))
         return [
-            f"Noise sd: {listed(levels)}.",
+            noise_sentence(self),
             f"SSE {self.sse:.6g} on {counted(self.dof, 'degree')} of freedom; log-likelihood "
             f"{self.log_likelihood:.2f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "
             f"BIC {self.bic:.2f}.",

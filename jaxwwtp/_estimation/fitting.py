@@ -75,7 +75,28 @@ def fit(
     ends = refits.many(search, starts, "Starts", progress if starts > 1 else False)
     if not np.isfinite(ends.misfit).any():
         raise failure_at(problem, points[0])
-    return _fit_at(problem, Searches(method, seed, limit, points, ends))
+    return fit_at(problem, Searches(method, seed, limit, points, ends), observed)
+
+
+def refit(fitted: Fit, observed: Floats, start: Floats) -> Fit | None:
+    """A fit's problem searched again, on these data from this start; None if that fails."""
+    method, limit = "levenberg-marquardt", ITERATIONS["levenberg-marquardt"]
+    refits = Refits(fitted.problem._layout, Limits(limit, _TOLERANCE, 0.0))
+    end, predicted, jacobian = refits.one(observed, start)
+    searches = Searches(method, 0, limit, start[None], Optimum(*(np.array([x]) for x in end)))
+    return Fit(fitted.problem, searches, observed, predicted, jacobian) if end.converged else None
+
+
+def require_optimum(fitted: Fit, analysis: str) -> None:
+    """Refuse a fit that an analysis cannot start from."""
+    require_type(fitted, Fit, "fit")
+    if not fitted.converged:
+        raise InputError(f"{analysis} needs a converged fit, and this one is not at an optimum.")
+    if unknown := [name for name, sd in fitted.noise_sd.items() if np.isinf(sd)]:
+        raise InputError(
+            f"{analysis} needs the noise level of {listed(unknown)}, which has too few points to "
+            "estimate one. Give its sd, or pool the noise."
+        )
 
 
 def evaluate(problem: Problem, parameters: Mapping[str, float] | None = None) -> Fit:
@@ -98,7 +119,7 @@ def evaluate(problem: Problem, parameters: Mapping[str, float] | None = None) ->
     ends = Refits(problem._layout).chunk(observed[None], point)
     if not np.isfinite(ends.misfit[0]):
         raise failure_at(problem, point[0])
-    return _fit_at(problem, Searches("", 0, 0, point, ends))
+    return fit_at(problem, Searches("", 0, 0, point, ends), observed)
 
 
 def _observed(problem: Problem) -> Floats:
@@ -107,10 +128,11 @@ def _observed(problem: Problem) -> Floats:
     return np.array(problem._observations.observed, float)
 
 
-def _fit_at(problem: Problem, searches: Searches) -> Fit:
+def fit_at(problem: Problem, searches: Searches, observed: Floats) -> Fit:
+    """The result of searches on the problem's data, or on others of the same layout."""
     theta = searches.ends.theta[best_search(searches.ends)]
-    _, predicted, jacobian = Refits(problem._layout).one(_observed(problem), theta)
-    return Fit(problem, searches, predicted, jacobian)
+    _, predicted, jacobian = Refits(problem._layout).one(observed, theta)
+    return Fit(problem, searches, observed, predicted, jacobian)
 
 
 def failure_at(problem: Problem, theta: Floats) -> SolveError:

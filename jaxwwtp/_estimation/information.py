@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import stats
 
 from jaxwwtp._estimation.levenberg_marquardt import rank_cutoff
-from jaxwwtp._estimation.likelihood import Scatter
+from jaxwwtp._estimation.likelihood import density, level_of, rounding_squares
+from jaxwwtp._estimation.scatter import Level, Scatter, Terms
 
 Floats = NDArray[np.float64]
 _FEWEST_DOF = 0.5
@@ -53,18 +55,49 @@ class Information:
     """The linearised uncertainty of a fit.
 
     Attributes:
-        group_sd: Each noise group's sd; infinite if no residual is left to estimate it from.
+        level: The noise parameters; an sd is infinite if no residual is left to estimate it from.
         group_dof: Each group's observations less their leverages.
-        sd: Each observation's sd.
+        z: The innovations in standard deviations, with censored observations on their limits.
         exact: The groups whose residuals are no larger than the solver's error.
     """
 
     directions: Directions
     scatter: Scatter
-    group_sd: Floats
+    level: Level
     group_dof: Floats
-    sd: Floats
+    terms: Terms
+    z: Floats
+    observed: Floats
     exact: NDArray[np.bool_]
+
+    @property
+    def group_sd(self) -> Floats:
+        """Each noise group's sd."""
+        return np.asarray(self.level.sd)
+
+    @property
+    def sd(self) -> Floats:
+        """Each observation's sd, in the unit of the data."""
+        link = np.maximum(np.abs(self.terms.link), 1e-100)
+        return np.asarray(self.group_sd[self.scatter.group] * self.terms.shape / link)
+
+    @property
+    def innovations(self) -> Floats:
+        """`z`, with each censored one drawn, repeatably, from below its limit."""
+        if self.scatter.limit is None:
+            return self.z
+        share = np.random.default_rng(0).uniform(1e-9, 1, self.z.size)
+        below = stats.norm.ppf(np.maximum(share * stats.norm.cdf(self.z), 1e-300))
+        return np.where(self.observed <= self.scatter.limit, below, self.z)
+
+    @property
+    def normal_scores(self) -> Floats:
+        """The innovations, transformed so that under the noise model they are standard normal."""
+        z, dof = self.innovations, self.scatter.dof
+        if dof is None:
+            return z
+        tails = np.maximum(stats.t.sf(np.abs(z), np.maximum(dof, 1)), 1e-300)
+        return np.where(dof > 0, np.sign(z) * stats.norm.isf(tails), z)
 
     @property
     def rank(self) -> int:
@@ -110,13 +143,19 @@ class Information:
     def level_dof(self) -> Floats:
         """The degrees of freedom of each group's sd; infinite for one that is not estimated."""
         estimated = (self.scatter.known == 0) & np.isfinite(self.group_sd)
-        return np.where(estimated, self.group_dof, np.inf)
+        seconds = 0 if self.scatter.seek_second is None else self.scatter.seek_second
+        return np.where(estimated, np.maximum(self.group_dof - seconds, _FEWEST_DOF), np.inf)
 
     @property
     def effective_dof(self) -> Floats:
         """Each standard error's degrees of freedom."""
         response = self.directions.determined @ self.directions.influence.T
         return satterthwaite(response, self.scatter.group, self.level_dof)
+
+    def dof_along(self, gradient: Floats) -> float:
+        """The degrees of freedom of the variance of a quantity with this gradient."""
+        response = gradient @ self.directions.determined @ self.directions.influence.T
+        return float(satterthwaite(response[None], self.scatter.group, self.level_dof)[0])
 
 
 def satterthwaite(response: Floats, source: Any, dof: Floats) -> Floats:
@@ -137,21 +176,23 @@ def information(
     precision: float,
 ) -> Information:
     """The information at a point. `sizes` are the parameters' orders of magnitude."""
-    shape = scatter.shape(predicted, observed)[0]
-    squares = scatter.total(((observed - predicted) / shape) ** 2)
-    floor = scatter.total((precision * predicted / shape) ** 2) + 1e-200
-    count, known = scatter.total(np.ones_like(observed)), scatter.known > 0
+    best = level_of(scatter, predicted, observed, precision)
+    terms = scatter.terms(best.second, predicted, observed)
+    innovations, known = scatter.innovations(terms, observed), scatter.known > 0
+    expected = density(scatter, innovations / best.sd[scatter.group], observed).expected
+    fresh = scatter.fresh_part(terms, jacobian)
 
     def split(group_sd: Floats) -> Directions:
-        sd = group_sd[scatter.group] * shape
-        least_effect = (precision * np.linalg.norm(predicted / sd) + 1e-100) / sizes
-        return split_directions(jacobian / sd[:, None], least_effect, rank_cutoff(precision))
+        weights = np.sqrt(expected) * terms.link / (group_sd[scatter.group] * terms.fresh)
+        least_effect = (precision * np.linalg.norm(predicted * weights) + 1e-100) / sizes
+        return split_directions(fresh * weights[:, None], least_effect, rank_cutoff(precision))
 
-    first = split(np.where(known, scatter.known, np.sqrt((squares + floor) / count)))
     # With one group this is n - p; with several, each pays for the parameters that it determines.
-    dof = count - scatter.total(np.square(first.influence).sum(axis=1))
-    unbiased = np.sqrt((squares + floor) / np.maximum(dof, _FEWEST_DOF))
-    group_sd = np.where(known, scatter.known, np.where(dof < _FEWEST_DOF, np.inf, unbiased))
-    exact = ~known & (squares < 1e4 * floor)
-    sd = group_sd[scatter.group] * shape
-    return Information(split(group_sd), scatter, group_sd, dof, sd, exact)
+    count = scatter.total(np.ones_like(observed))
+    dof = count - scatter.total(np.square(split(best.sd).influence).sum(axis=1))
+    unbiased = best.sd * np.sqrt(count / np.maximum(dof, _FEWEST_DOF))
+    sd = np.where(known, scatter.known, np.where(dof < _FEWEST_DOF, np.inf, unbiased))
+    floor = rounding_squares(scatter, terms, predicted, precision)
+    exact = ~known & (scatter.total(innovations**2) < 1e4 * floor)
+    z = innovations / sd[scatter.group]
+    return Information(split(sd), scatter, Level(sd, best.second), dof, terms, z, observed, exact)

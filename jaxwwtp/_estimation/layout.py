@@ -13,17 +13,10 @@ from jaxwwtp._core.solver import Solver
 from jaxwwtp._engine.observation import Design, Structure
 from jaxwwtp._engine.trajectory import Schedule, System
 from jaxwwtp._estimation.coordinates import Space, space_around
-from jaxwwtp._estimation.likelihood import Scatter
+from jaxwwtp._estimation.noise_layout import NoiseGroup, lay_out_noise
 from jaxwwtp._estimation.run import Run
+from jaxwwtp._estimation.scatter import Scatter
 from jaxwwtp._estimation.unknowns import Unknown
-
-
-@dataclass(frozen=True)
-class NoiseGroup:
-    """Observations that share one standard deviation; `sd` is None if that is unknown."""
-
-    name: str
-    sd: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +59,7 @@ def lay_out(
         varied=tuple(quantities.index(name) for name in local),
         columns=tuple(local.index(unknown.quantity) for unknown in unknowns),
     )
-    scatter, groups = _scatter(runs)
+    scatter, groups = lay_out_noise(runs)
     return Layout(structure, design, scatter, space_around([u.start for u in unknowns]), groups)
 
 
@@ -86,25 +79,3 @@ def _schedules(runs: Sequence[Run], inputs: Sequence[str]) -> tuple[list[Schedul
             schedule.inputs[:, inputs.index(name)] = run.regressors[name][rows.row]
         schedules.append(schedule)
     return schedules, [positions for _, positions in grids]
-
-
-def _scatter(runs: Sequence[Run]) -> tuple[Scatter, tuple[NoiseGroup, ...]]:
-    groups: dict[NoiseGroup, int] = {}
-    membership, powers = [], []
-    for run in runs:
-        own = f"[{run.name}]" if run.experiment._noise is not None and len(runs) > 1 else ""
-        indices = {}
-        for output in run.observations.output.unique():
-            name = ("all outputs" if run.noise.pooled else output) + own
-            group = NoiseGroup(name, run.noise._for_output("sd", output))
-            indices[output] = groups.setdefault(group, len(groups))
-        membership.append(run.observations.output.map(indices).to_numpy(int))
-        powers.append(np.full(len(run.observations), float(run.noise.power)))
-    power = np.concatenate(powers)
-    scatter = Scatter(
-        group=np.concatenate(membership),
-        known=np.array([group.sd or 0.0 for group in groups]),
-        root_weight=np.sqrt(np.concatenate([run.observations.weight for run in runs], dtype=float)),
-        power=power if power.any() else None,
-    )
-    return scatter, tuple(groups)

@@ -1,5 +1,6 @@
 """The compiled search for the maximum of the likelihood."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -8,13 +9,17 @@ from jax import Array, lax
 
 from jaxwwtp._engine.observation import Design, Structure, linearize
 from jaxwwtp._estimation.coordinates import Space
-from jaxwwtp._estimation.likelihood import Scatter, misfit
+from jaxwwtp._estimation.likelihood import misfit
+from jaxwwtp._estimation.scatter import Scatter
 from jaxwwtp._estimation.trust_region import Quadratic, Step, bounded_step
 
 # A search has converged if the optimum is this close, in standard errors.
 CONVERGED_OFFSET = 0.01
 _LARGEST_RADIUS = 1.0
 _LEAST_EFFECT_KEPT = 0.3  # by a parameter, over one long step
+
+
+Derived = Callable[[Array], tuple[Array, Array]]  # a quantity and its gradient
 
 
 class Limits(NamedTuple):
@@ -38,6 +43,7 @@ class Setting(NamedTuple):
     scatter: Scatter
     space: Space
     limits: Limits
+    pull: Any = None  # the target and the sd for a derived quantity
 
 
 class Optimum(NamedTuple):
@@ -81,17 +87,27 @@ def rank_cutoff(precision: float) -> float:
 
 
 def search(
-    structure: Structure, setting: Setting, observed: Array, start: Array
+    structure: Structure,
+    setting: Setting,
+    observed: Array,
+    start: Array,
+    derived: Derived | None = None,
 ) -> tuple[Optimum, Array, Array]:
     """The optimum, and the predictions and Jacobian at the last accepted point."""
-    design, scatter, space, limits = setting
+    design, scatter, space, limits, _ = setting
     precision = structure.system.precision
 
     def examine(theta: Array) -> _Point:
         predicted, jacobian = linearize(structure, design, theta)
-        value, row_scale, score = misfit(scatter, predicted, observed, precision)
-        scaled = jacobian * row_scale[:, None] * space.stretch(theta)[None]
-        system = jnp.concatenate([scaled, score[:, None]], axis=1)
+        value, terms, row_scale, score = misfit(scatter, predicted, observed, precision)
+        rows = scatter.fresh_part(terms, jacobian) * row_scale[:, None]
+        system = jnp.concatenate([rows, score[:, None]], axis=1)
+        if derived is not None:
+            # A made-up observation of the derived quantity, which draws it towards a target.
+            (target, sd), (actual, slope) = setting.pull, derived(theta)
+            system = jnp.vstack([system, jnp.append(slope, target - actual) / sd])
+            value += 0.5 * system[-1, -1] ** 2
+        system *= jnp.append(space.stretch(theta), 1.0)[None]
         usable = jnp.isfinite(value + jnp.square(system).sum())
         # LAPACK must never see a NaN: its iterations may not end.
         triangle = jnp.linalg.qr(jnp.where(usable, system, 0.0), mode="r")[: theta.size]
@@ -102,7 +118,7 @@ def search(
             Quadratic(triangle[:, :-1], triangle[:, -1]),
             error @ jnp.abs(score) + 2.0**-50 * (jnp.abs(value) + score.size),
             jnp.sqrt(jnp.mean(error**2)),
-            jnp.linalg.norm(triangle[:, :-1], axis=0) / row_scale.mean(),
+            jnp.linalg.norm(triangle[:, :-1], axis=0) / jnp.abs(row_scale).mean(),
             predicted,
             jacobian,
         )

@@ -1,4 +1,4 @@
-"""Whether the residuals bear out what a fit assumes about the noise."""
+"""Whether a fit's noise levels can be relied on."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -8,11 +8,10 @@ from scipy import stats
 
 from jaxwwtp._core.errors import counted, listed
 from jaxwwtp._core.result import Finding
+from jaxwwtp._estimation.residual_findings import FALSE_ALARMS
 
 if TYPE_CHECKING:
     from jaxwwtp._estimation.fit_result import Fit
-
-_FALSE_ALARMS = 0.005  # for each check, over all the series that it looks at
 
 
 def review_noise(fit: "Fit") -> Iterator[Finding]:
@@ -20,7 +19,6 @@ def review_noise(fit: "Fit") -> Iterator[Finding]:
     yield from _noise_levels(fit)
     yield from _known_levels(fit)
     yield from _vanishing_noise(fit)
-    yield from _autocorrelation(fit)
 
 
 def _noise_levels(fit: "Fit") -> Iterator[Finding]:
@@ -55,7 +53,7 @@ def _known_levels(fit: "Fit") -> Iterator[Finding]:
     for g in tested:
         dof, name = information.group_dof[g], fit.noise_sd.index[g]
         below, above = stats.chi2.cdf(squares[g], dof), stats.chi2.sf(squares[g], dof)
-        if 2 * min(below, above) < _FALSE_ALARMS / tested.size:
+        if 2 * min(below, above) < FALSE_ALARMS / tested.size:
             cause = (
                 "Either the model misses something or the sd is too small; the intervals are too "
                 "narrow."
@@ -80,30 +78,3 @@ def _vanishing_noise(fit: "Fit") -> Iterator[Finding]:
             "almost no noise, and rule the likelihood and the AIC. Leave them out."
         )
         yield Finding("vanishing_noise", "warning", message)
-
-
-def _autocorrelation(fit: "Fit") -> Iterator[Finding]:
-    real = ~fit._information.exact[fit.problem._layout.scatter.group]
-    outputs = fit.problem._observations.assign(scaled=fit.residuals.scaled)[real].groupby("output")
-    found: dict[str, float] = {}
-    for output, rows in outputs:
-        # Replicates and stacked runs interleave in time, which would hide each one's streaks.
-        for order in ("time", "row"):
-            lagged = (
-                rows.sort_values(order, kind="stable").groupby(["run", "column"]).scaled.shift()
-            )
-            squares, pairs = (rows.scaled**2).sum(), lagged.count()
-            if pairs >= 8 and squares > 0:
-                lag_one = (rows.scaled * lagged).sum() / squares
-                chance = stats.norm.isf(_FALSE_ALARMS / outputs.ngroups) / pairs**0.5
-                if lag_one > max(chance, 0.1, found.get(output, 0)):
-                    found[output] = lag_one
-    if found:
-        worst = max(found.values())
-        factor = np.sqrt((1 + worst) / (1 - worst))
-        message = (
-            f"The residuals of {listed(found)} run in streaks (lag-1 autocorrelation {worst:.3g}): "
-            "the model misses something, replicates differ, or the noise is not independent. "
-            f"The intervals are too narrow, by a factor of roughly {factor:.2g}."
-        )
-        yield Finding("autocorrelated", "warning", message)

@@ -11,6 +11,7 @@ from jaxwwtp._engine.observation import compiled_linearized_trajectory
 from jaxwwtp._engine.stepping import Status
 from jaxwwtp._engine.trajectory import System
 from jaxwwtp._estimation.experiment import Experiment
+from jaxwwtp._estimation.noise_summary import new_noise
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._estimation.run import Run, read_run
 from jaxwwtp._simulation.failure import solve_error
@@ -49,15 +50,20 @@ def has_curve(run: Run) -> bool:
     return not run.regressors.shape[1] or bool((rows.nunique() <= 1).all(axis=None))
 
 
-def linearized_curves(
-    problem: Problem, theta: Any, run: Run, slots: dict[str, int], times: Any
-) -> tuple[Any, Any]:
-    """All outputs as (times, outputs), and their gradients as (times, outputs, estimates)."""
+def require_curve(run: Run) -> None:
+    """Refuse a run that has no one curve."""
     if not has_curve(run):
         raise InputError(
             f'In "{run.name}" an input has several values at one time, so there is no one curve. '
             "Predict for an Experiment.planned that sets the input under `parameters`."
         )
+
+
+def linearized_curves(
+    problem: Problem, theta: Any, run: Run, slots: dict[str, int], times: Any
+) -> tuple[Any, Any]:
+    """All outputs as (times, outputs), and their gradients as (times, outputs, estimates)."""
+    require_curve(run)
     model, conditions, varied = problem.model, run.conditions, problem._layout.structure.varied
     system = System(model._equations, model.outputs, tuple(conditions.inputs), problem._solver)
     values = conditions.all_values() | {name: theta[j] for name, j in slots.items()}
@@ -74,33 +80,22 @@ def linearized_curves(
     return outputs[positions], gradients
 
 
-def bands(fit: "Fit", experiment: str | Experiment, times: Any, quantile: float) -> pd.DataFrame:
+def bands(fit: "Fit", experiment: str | Experiment, times: Any, level: float) -> pd.DataFrame:
     """Each output's curve, its band, and the band of a new observation of weight 1."""
-    problem = fit.problem
+    problem, quantile = fit.problem, fit._quantile(level)
     run, slots = chosen_run(problem, experiment)
     curves, gradients = linearized_curves(problem, fit._theta, run, slots, times)
     columns = {}
     for i, output in enumerate(problem.model.outputs):
         value, variance = curves[:, i], fit._information.directions.variance(gradients[:, i])
         half = quantile * np.sqrt(variance)
-        new_half = quantile * np.sqrt(variance + _new_sd(fit, run, output, value) ** 2)
-        limits = (value - half, value + half, value - new_half, value + new_half)
+        noise, new = new_noise(problem, run, output), (np.nan * value, np.nan * value)
+        if noise is not None:
+            new = noise.band(
+                fit._information.level, value, variance**0.5, quantile, (1 - level) / 2
+            )
+        limits = (value - half, value + half, *new)
         for name, column in zip(STATISTICS, (value, np.sqrt(variance), *limits), strict=True):
             columns[output, name] = column
     frame = pd.DataFrame(columns, index=pd.Index(times, name="time"))
     return frame.rename_axis(columns=["output", "statistic"])
-
-
-def _new_sd(fit: "Fit", run: Run, output: str, value: Any) -> Any:
-    """NaN if the output's noise is unknown, or differs between experiments other than this one."""
-    data, scatter = fit.problem._observations, fit.problem._layout.scatter
-    if run not in fit.problem._runs and (sd := run.noise._for_output("sd", output)) is not None:
-        return sd * np.abs(value) ** run.noise.power
-    rows = (data.output == output).to_numpy()
-    if run in fit.problem._runs and (own := rows & (data.experiment == run.name).to_numpy()).any():
-        rows = own
-    groups = np.unique(scatter.group[rows])
-    if groups.size != 1:
-        return np.nan
-    power = 0.0 if scatter.power is None else scatter.power[rows][0]
-    return fit._information.group_sd[groups[0]] * np.maximum(np.abs(value), 1e-100) ** power

@@ -24,6 +24,7 @@ from jaxwwtp._estimation.run import Run, read_run
 from jaxwwtp._estimation.unknowns import resolve_unknowns
 from jaxwwtp._simulation.simulate import as_solver
 from jaxwwtp.noise import Normal
+from jaxwwtp.noise._base import Noise, require_noise
 
 
 class Problem:
@@ -46,7 +47,7 @@ class Problem:
         experiments: Experiment | Iterable[Experiment],
         estimate: Sequence[str] | Mapping[str, float | Parameter],
         per_experiment: Sequence[str] = (),
-        noise: Normal | None = None,
+        noise: Noise | None = None,
         *,
         solver: Solver | None = None,
     ) -> None:
@@ -55,7 +56,7 @@ class Problem:
         require_type(model, Model, "model")
         self._model, self._solver = model, as_solver(solver)
         self._noise = Normal() if noise is None else noise
-        require_type(self._noise, Normal, "noise")
+        require_noise(self._noise)
         self._runs = [
             read_run(model, experiment, name, self._noise)
             for name, experiment in _by_name(experiments).items()
@@ -80,7 +81,7 @@ class Problem:
         return {unknown.name: unknown.start for unknown in self._unknowns}
 
     @property
-    def noise(self) -> Normal:
+    def noise(self) -> Noise:
         """The noise of the experiments that have none of their own."""
         return self._noise
 
@@ -128,7 +129,7 @@ class Problem:
                 "data, call synthesize first."
             )
         points, unknowns = len(self._observations), len(self._unknowns)
-        needed = unknowns + any(group.sd is None for group in self._layout.groups)
+        needed = unknowns + max(len(group.unknowns) for group in self._layout.groups)
         if points < needed:
             also = " and the noise level" if needed > unknowns else ""
             raise InputError(
@@ -170,7 +171,7 @@ class Problem:
                     for u in self._unknowns
                 },
                 "experiments": [_described(run) for run in self._runs],
-                "noise": dataclasses.asdict(self._noise),
+                "noise": self._noise._described(),
                 "solver": self._solver.to_dict(),
             }
         )
@@ -248,5 +249,5 @@ def _described(run: Run) -> dict[str, Any]:
         "values": conditions.values,
         "doses": [{"time": dose.time, "add": dose.add} for dose in conditions.doses],
         "inputs": {k: {"times": v.times, "values": v.values} for k, v in conditions.inputs.items()},
-        "noise": None if experiment._noise is None else dataclasses.asdict(experiment._noise),
+        "noise": None if experiment._noise is None else experiment._noise._described(),
     }

@@ -10,6 +10,10 @@ class Stream(IntEnum):
 
     SYNTHESIZE = 0
     BOOTSTRAP = 1
+    MONTE_CARLO = 2
+    DESIGN = 3
+    MCMC = 4
+    COVERAGE = 5
 
 
 def generator(seed: int, stream: Stream, index: int) -> np.random.Generator:

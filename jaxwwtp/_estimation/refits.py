@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from jaxwwtp._engine.observation import Structure
 from jaxwwtp._estimation.chunks import map_chunks
+from jaxwwtp._estimation.coordinates import Space
 from jaxwwtp._estimation.layout import Layout
 from jaxwwtp._estimation.levenberg_marquardt import Limits, Optimum, Setting, search
 
@@ -54,6 +55,7 @@ class Refits:
     layout: Layout
     limits: Limits = _LOOK_ONLY
     vectorize: bool = False
+    space: Space | None = None  # in place of the layout's
 
     @property
     def capacity(self) -> int:
@@ -89,5 +91,5 @@ class Refits:
         layout, limits = self.layout, self.limits
         limits = Limits(int(limits.iterations), float(limits.tolerance), float(limits.shortcut))
         rows = np.minimum(np.arange(self.capacity), len(starts) - 1)
-        shared = Setting(layout.design, layout.scatter, layout.space, limits)
+        shared = Setting(layout.design, layout.scatter, self.space or layout.space, limits)
         return layout.structure, shared, observed[rows], starts[rows]

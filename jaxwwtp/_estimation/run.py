@@ -15,7 +15,7 @@ from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._simulation.conditions import Conditions, named_values
 from jaxwwtp._simulation.inputs import Input, as_input
 from jaxwwtp._tables.clock import Elapsed, elapsed, find_time_column
-from jaxwwtp.noise import Normal
+from jaxwwtp.noise._base import Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Run:
     name: str
     experiment: Experiment
     conditions: Conditions
-    noise: Normal
+    noise: Noise
     time_column: str
     observations: pd.DataFrame
     regressors: pd.DataFrame
@@ -39,7 +39,7 @@ class Run:
     clock: Elapsed
 
 
-def read_run(model: Model, experiment: Experiment, name: str, noise: Normal) -> Run:
+def read_run(model: Model, experiment: Experiment, name: str, noise: Noise) -> Run:
     """Match an experiment's columns, units and conditions to a model."""
     table, noise = experiment._table, experiment._noise or noise
     require_known(noise._named_outputs(), model.outputs, f'The model "{model.name}"', "output")
@@ -100,8 +100,8 @@ def _in_unit(experiment: Experiment, column: str, unit: str) -> NDArray[np.float
     return convert(experiment._table.numbers(column), given, unit or given, what)
 
 
-def _weights(experiment: Experiment, noise: Normal, output: str, observed: Any) -> Any:
-    table, column = experiment._table, noise._for_output("weights", output)
+def _weights(experiment: Experiment, noise: Noise, output: str, observed: Any) -> Any:
+    table, column = experiment._table, noise._law(output).weights
     if column is None:
         return 1.0
     weights = table.numbers(str(column))

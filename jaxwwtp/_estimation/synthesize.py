@@ -7,25 +7,28 @@ from jaxwwtp._engine.observation import compiled_predict
 from jaxwwtp._estimation.fitting import failure_at
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._estimation.randomness import Stream, generator
+from jaxwwtp._estimation.scatter import Level
 
 
 def synthesize(problem: Problem, seed: int = 0) -> Problem:
     """The problem with data drawn from its model and noise, at its experiments' times.
 
     The truth is what the model and the experiments say, not the starts given in `estimate`. The
-    noise needs a known `sd`.
+    noise needs known parameters.
     """
     require_type(problem, Problem, "problem")
     layout = problem._layout
-    if unknown := [group.name for group in layout.groups if group.sd is None]:
+    if unknown := [group.name for group in layout.groups if group.unknowns]:
         raise InputError(
             f"Synthetic data need a known noise level, and there is none for {listed(unknown)}. "
-            "Give the problem one, as in noise=noise.Normal(sd=0.1)."
+            "Give all its parameters, as in noise=noise.Normal(sd=0.1)."
         )
     truth = np.array([unknown.nominal for unknown in problem._unknowns])
     exact = np.asarray(compiled_predict(layout.structure, layout.design, truth))
     if not np.isfinite(exact).all():
         raise failure_at(problem, truth)
-    sd = layout.scatter.known[layout.scatter.group] * layout.scatter.shape(exact, exact)[0]
-    draws = generator(as_count(seed, "seed", 0), Stream.SYNTHESIZE, 0).standard_normal(exact.size)
-    return problem._with_observed(exact + sd * draws)
+    scatter = layout.scatter
+    z = scatter.draw(generator(as_count(seed, "seed", 0), Stream.SYNTHESIZE, 0))
+    return problem._with_observed(
+        scatter.observations(Level(scatter.known, scatter.second), exact, z)
+    )

@@ -1,5 +1,6 @@
 """A process matrix from a spreadsheet: the matrix, then blocks that open with a keyword."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ from openpyxl.utils import get_column_letter
 
 from jaxwwtp._core.errors import InputError, listed, require_known
 from jaxwwtp._matrix.stoichiometry import coefficient_part, composition_part
-from jaxwwtp._tables.grids import Grid, is_workbook, read_grid, read_sheets
+from jaxwwtp._tables.grids import Computed, Grid, is_workbook, read_grid, read_sheets
 from jaxwwtp._tables.table import has_decimal_commas, is_number, read_number
 
 _DESCRIBED = ("lower", "upper", "unit", "description")
@@ -26,6 +27,7 @@ _TRUTHS = {"yes": True, "true": True, "x": True, "1": True, "no": False, "false"
 class _Cell(NamedTuple):
     value: Any  # None if empty
     address: str
+    formula: str = ""  # that a workbook computed the value from
 
     @property
     def text(self) -> str:
@@ -40,7 +42,7 @@ def read_tables(
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """What a TOML file would say, and the address of each formula."""
     if is_workbook(raw):
-        sheets, commas = _chosen(read_sheets(raw, source), source, sheet), False
+        sheets, commas = _chosen(read_sheets(raw, source, keep_formulas=True), source, sheet), False
     else:
         grid, delimiter = read_grid(raw, source, sheet)
         cells = (cell for row in grid.values() for cell in row)
@@ -60,7 +62,14 @@ def _keyword(cell: Any) -> str | None:
 def _opens_block(row: list[Any]) -> bool:
     """A keyword followed by one of its fields: a matrix's corner may say "component" too."""
     keyword, others = _keyword(row[0]), {str(cell).strip().lower() for cell in row[1:]}
-    return keyword is not None and not others.isdisjoint([*_FIELDS[keyword], "cod"])
+    fields = [*_FIELDS[keyword], "cod"] if keyword else []
+    # Nothing but a block of parameters, helpers, outputs or settings opens with those words.
+    return (keyword not in (None, "component") and any(others - {"none", ""})) or any(
+        word.startswith(field)
+        for word in others
+        for field in fields
+        if field != "exchange" and (field != "cod" or word == field)
+    )
 
 
 def _chosen(sheets: dict[str, Grid], source: str, wanted: str | None) -> dict[str, Grid]:
@@ -68,6 +77,12 @@ def _chosen(sheets: dict[str, Grid], source: str, wanted: str | None) -> dict[st
     firsts = {title: next(iter(grid.values())) for title, grid in sheets.items() if grid}
     extras = [title for title, row in firsts.items() if _opens_block(row)]
     others = [title for title in firsts if title not in extras]
+    for title in others:
+        if (keyword := _keyword(title)) and title != wanted and len(others) > 1:
+            raise InputError(
+                f'{source}: the sheet "{title}" must start with a header row such as "{keyword}", '
+                f'"{_FIELDS[keyword][0]}".'
+            )
     if wanted is None:
         marked = [title for title in others if str(firsts[title][0]).strip().lower() == "process"]
         if len(others := marked or others) > 1:
@@ -75,6 +90,14 @@ def _chosen(sheets: dict[str, Grid], source: str, wanted: str | None) -> dict[st
     else:
         require_known(others := [wanted], sheets, source, "sheet")
     return {title: sheets[title] for title in (*others, *extras)}
+
+
+def _cell(value: Any, address: str) -> _Cell:
+    return (
+        _Cell(value.value, address, value.formula)
+        if isinstance(value, Computed)
+        else _Cell(value, address)
+    )
 
 
 def _blocks(grid: Grid, prefix: str) -> Iterator[list[_Row]]:
@@ -85,8 +108,19 @@ def _blocks(grid: Grid, prefix: str) -> Iterator[list[_Row]]:
             yield block
             block = []
         padded = enumerate([*values, *[None] * (width - len(values))], 1)
-        block.append([_Cell(x, f"{prefix}cell {get_column_letter(i)}{number}") for i, x in padded])
+        block.append([_cell(x, f"{prefix}cell {get_column_letter(i)}{number}") for i, x in padded])
     yield from [block] if block else []
+
+
+def _may_be_quantity(title: str) -> bool:
+    """A near miss of a field must not become a conserved quantity, and go on to solve a "?"."""
+    word, misses = (
+        title.lower(),
+        ("value", "start", "min", "max", "name", "note", "remark", "comment"),
+    )
+    return bool(word) and not word.startswith(
+        (*misses, *(field[:4] for field in _FIELDS["component"]))
+    )
 
 
 class _Reader:
@@ -133,6 +167,15 @@ class _Reader:
                 f"the spreadsheet has made this {cell.value}. Format it as text and retype it.",
             )
         self.addresses[part] = cell.address
+        if part and re.search(r"[^\W\d]", cell.formula):
+            # Its stored value would not follow the parameters.
+            if re.search(r"[!$]|\b[A-Z]{1,2}[1-9]\d*\b", cell.formula):
+                raise self._refuse(
+                    cell,
+                    f"{cell.formula} refers to a cell, which a fit cannot change. Write it as "
+                    "text, with the parameters' names.",
+                )
+            return cell.formula.removeprefix("=")
         number = read_number(cell.text, self._commas) if isinstance(cell.value, str) else cell.value
         return cell.text.removeprefix("=") if number is None else float(number)
 
@@ -141,9 +184,16 @@ class _Reader:
             return cell.text
         if field == "exchange":
             if cell.text.lower() not in _TRUTHS:
-                raise self._refuse(cell, f'exchange must be yes or no, not "{cell.text}".')
+                raise self._refuse(
+                    cell,
+                    f'exchange must be yes or no, not "{cell.text}". In a CSV file, quote a '
+                    "formula that has commas.",
+                )
             return _TRUTHS[cell.text.lower()]
-        if isinstance(value := self._written(cell, part), str) and field != "formula":
+        if (
+            isinstance(value := self._written(cell, part * (field == "formula")), str)
+            and field != "formula"
+        ):
             if value.lower().lstrip("+-") != "inf":
                 raise self._refuse(cell, f'the {field} must be a number, not "{value}".')
             return float(value)
@@ -162,7 +212,8 @@ class _Reader:
         if rows and all(cell.text == "" or is_number(cell.text) for row in rows for cell in row):
             raise InputError(f"{self._source} holds only numbers, so it is data and not a model.")
         roles = dict.fromkeys(_RATE_HEADERS, "rate") | {"exchange": "exchange"}
-        special = {i: roles[name.lower()] for i, name in enumerate(names) if name.lower() in roles}
+        bare = [re.sub(r"\s*[(\[].*", "", name.lower()) for name in names]  # without a unit
+        special = {i: roles[name] for i, name in enumerate(bare) if name in roles}
         if "rate" not in special.values():  # The column after the last name may hold the rates.
             special[max((i for i, name in enumerate(names) if name), default=0) + 1] = "rate"
         self._columns = [name for i, name in enumerate(names) if i and name and i not in special]
@@ -182,6 +233,8 @@ class _Reader:
                 else:
                     part = coefficient_part(label.text, names[i])
                     entry["stoichiometry"][names[i]] = self._written(cell, part)
+            if label.text.lower() in ("total", "sum") and "rate" not in entry:
+                raise self._refuse(label, "a row of totals is no process. Remove it.")
             if filled and not quantity:  # A row with a name alone is a subheading.
                 self._content["processes"][label.text] = entry
 
@@ -200,7 +253,7 @@ class _Reader:
             for title, field, cell in zip(header[1:], fields[1:], cells, strict=True):
                 if cell.text and field:
                     entry[field] = self._field(field, cell, f'{keyword} "{name}"')
-                elif cell.text and keyword == "component" and title.text:
+                elif cell.text and keyword == "component" and _may_be_quantity(title.text):
                     self._composition(name, _CONSERVED.get(title.text.lower(), title.text), cell)
                 elif cell.text:
                     choices = listed(_FIELDS[keyword])
@@ -209,5 +262,7 @@ class _Reader:
                     )
             if name in section and keyword != "component":
                 raise self._refuse(label, f'the {keyword} "{name}" is given twice.')
+            if keyword != "component" and _FIELDS[keyword][0] not in entry:
+                raise self._refuse(label, f'the {keyword} "{name}" has no {_FIELDS[keyword][0]}.')
             entry = section.get(name, {}) | entry
             section[name] = entry.get("formula", "") if keyword == "helper" else entry

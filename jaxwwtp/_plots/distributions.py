@@ -5,22 +5,25 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from jaxwwtp._plots.style import BLUE, INK, ORANGE, grid, label, shared_legend
+from jaxwwtp._plots.style import BLUE, INK, ORANGE, grid, label, shared_legend, with_unit
 
 
-def draw_samples(figure: Figure, samples: pd.DataFrame, summary: pd.DataFrame, name: str) -> None:
+def draw_samples(
+    figure: Figure, samples: pd.DataFrame, summary: pd.DataFrame, name: str, always: bool = False
+) -> None:
     """Each histogram under the normal curve that the fit's linear error implies.
 
-    `summary` has the columns estimate, linear_stderr, lower, upper and unit.
+    `summary` has the columns estimate, linear_stderr, lower, upper and unit. Unless `always`, what
+    the fit does not determine gets no histogram.
     """
     for axes, (parameter, row) in zip(
         grid(figure, len(summary), 2.3), summary.iterrows(), strict=True
     ):
-        label(axes, f"{parameter} ({row.unit})" if row.unit else str(parameter))
+        label(axes, with_unit(parameter, row.unit))
         axes.set_yticks([])
         axes.spines["left"].set_visible(False)
         values = samples[parameter].to_numpy()
-        if not values.size or not np.isfinite(row.linear_stderr):
+        if not values.size or not (always or np.isfinite(row.linear_stderr)):
             axes.set_xticks([])
             axes.text(0.5, 0.5, "not determined", ha="center", transform=axes.transAxes, color=INK)
             continue

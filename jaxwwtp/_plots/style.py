@@ -16,6 +16,14 @@ INK, BLUE, ORANGE, GREY, GREEN, PURPLE = (
 )
 
 
+PALETTE = (ORANGE, GREEN, BLUE, PURPLE, INK, GREY)
+
+
+def with_unit(name: Any, unit: str) -> str:
+    """An axis label."""
+    return f"{name} ({unit})" if unit else str(name)
+
+
 def literal(text: Any) -> str:
     """A name as Matplotlib must be given it, or a dollar sign would start a formula."""
     return str(text).replace("$", r"\$")

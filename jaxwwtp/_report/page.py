@@ -10,10 +10,11 @@ import jinja2
 
 from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.files import require_absent, write_whole
-from jaxwwtp._core.result import Result
+from jaxwwtp._core.result import Finding, Result
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._report.provenance import provenance
 from jaxwwtp._report.sections import section
+from jaxwwtp._uncertainty.side_by_side import comparisons
 
 
 def report(
@@ -39,11 +40,23 @@ def report(
     return target
 
 
+def _verdicts(results: Sequence[Result]) -> list[tuple[str, str, list[Finding]]]:
+    """Each result's verdict, without the notes that an earlier one has made."""
+    verdicts, noted = [], set[Finding]()
+    for result in results:
+        verdicts.append(
+            (result._title, result._conclusion(), [f for f in result.findings if f not in noted])
+        )
+        noted |= {finding for finding in result.findings if finding.severity == "note"}
+    return verdicts
+
+
 def render(results: Sequence[Result], title: str, failures: Mapping[str, str]) -> str:
     """The page. `failures` gives the reason for each analysis that could not be run."""
     shown = list(
         dict.fromkeys(r for result in results for r in (getattr(result, "fit", result), result))
     )
+    shown += comparisons(shown)
     problems = list(dict.fromkeys(result.problem for result in shown if isinstance(result, Fit)))
     names = ", ".join(dict.fromkeys(problem.model.name for problem in problems))
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -52,7 +65,7 @@ def render(results: Sequence[Result], title: str, failures: Mapping[str, str]) -
         title=title or (f"Calibration of the model {names}" if names else shown[0]._title),
         date=dt.datetime.now(dt.UTC).strftime("%Y-%m-%d %H:%M UTC"),
         synthetic=any(e._synthetic for problem in problems for e in problem.experiments),
-        verdicts=[(result._title, result._conclusion(), result.findings) for result in shown],
+        verdicts=_verdicts(shown),
         failures=failures,
         blocks=[block for result in shown for block in section(result)],
         provenance=provenance(problems, shown),

@@ -1,6 +1,5 @@
 """The report's account of what produced it."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,7 +19,7 @@ def provenance(problems: Sequence[Problem], results: Sequence[Result]) -> list[B
     blocks = [b for each in problems for b in (_model(each), *_matrix(each.model), _data(each))]
     settings = []
     for problem in problems:
-        settings.append(("Noise", _pairs(dataclasses.asdict(problem.noise)) or "one sd per output"))
+        settings.append(("Noise", _pairs(problem.noise._described())))
         if (file := problem.model._file)[1]:
             settings.append(("Model file", f"{file[0]}, SHA-256 {file[1]}"))
         if problem.model.states:
@@ -78,7 +77,7 @@ def _data(problem: Problem) -> Block:
             _pairs(entry["values"], zeros=True),
             *(f"{_pairs(dose['add'])} added at t = {dose['time']:.4g}" for dose in entry["doses"]),
             *(f"{name} varies" for name in entry["inputs"]),
-            entry["noise"] and f"own noise ({_pairs(entry['noise']) or 'one sd per output'})",
+            entry["noise"] and f"own noise ({_pairs(entry['noise'])})",
         ]
         rows.append(
             [

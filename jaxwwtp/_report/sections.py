@@ -7,6 +7,7 @@ from jaxwwtp._core.result import Result
 from jaxwwtp._estimation.fit_findings import GOOD, POOR
 from jaxwwtp._estimation.fit_panels import fit_panels
 from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._plots.bands import draw_autocorrelation
 from jaxwwtp._plots.matrices import draw_correlation
 from jaxwwtp._plots.series import draw_fits, draw_residuals
 from jaxwwtp._report.blocks import Block, figure_block, table_block
@@ -48,6 +49,16 @@ def _fit_section(fit: Fit) -> list[Block]:
             panels,
         ),
     ]
+    if len(tests := fit.diagnostics.dropna(subset="bias")):
+        caption = (
+            "p-values of tests for autocorrelation, bias, runs of one sign, normality, a variance "
+            "that changes with the signal, and an outlier. Below, the autocorrelation by lag; "
+            "independent noise keeps to the shaded strip 95% of the time."
+        )
+        names = ["autocorrelation", "bias", "runs", "normality", "variance", "outlier"]
+        p_values = tests.filter(like="p_").set_axis(names, axis=1).map(lambda p: float(f"{p:.2g}"))
+        blocks.append(table_block("", caption, p_values))
+        blocks.append(figure_block("", "", draw_autocorrelation, fit.autocorrelation()))
     if len(fit.estimates) > 1:
         caption = "Near 1 or -1, a change in one parameter can make up for a change in the other."
         blocks.append(figure_block("Correlations", caption, draw_correlation, fit.correlation))

@@ -12,24 +12,22 @@ from jaxwwtp._core.parameter import Parameter
 from jaxwwtp._core.solver import Solver
 from jaxwwtp._core.toml_files import read_toml, validated
 from jaxwwtp._estimation.experiment import Experiment
-from jaxwwtp._estimation.fitting import ITERATIONS
 from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._study.analyses import check_analyses
 from jaxwwtp._study.model_source import find_model
-from jaxwwtp._study.schema import Bounded, ExperimentSection, ModelSection, Study
-from jaxwwtp._uncertainty.resampling import METHODS
-from jaxwwtp.noise import Normal
+from jaxwwtp._study.schema import Bounded, ExperimentSection, ModelSection, NoiseSection, Study
+from jaxwwtp.noise import Censored
+from jaxwwtp.noise._base import Noise
+from jaxwwtp.noise._kinds import KINDS
 
 
 def read_study(path: Path) -> Study:
-    """A study file, checked so that no mistake in it shows only after a long fit."""
+    """A study file with its keys checked."""
     study = validated(Study, read_toml(path), path.name)
     keys = study.model_fields_set - {"title", "balance"}
     for key in ("model", "experiments", "estimate") if keys or study.balance is None else ():
         if key not in keys:
             raise InputError(f'{path.name} needs the key "{key}".')
-    for name, choices in (("fit", ITERATIONS), ("bootstrap", METHODS)):
-        if (method := getattr(getattr(study, name), "method", None)) is not None:
-            require_choice(method, choices, f"In {path.name}, the {name}'s method")
     return study
 
 
@@ -44,14 +42,28 @@ def build_problem(study: Study, folder: Path) -> Problem | None:
             name: _value(given, name, model._quantities, name.partition("[")[0])
             for name, given in estimate.items()
         }
-    return Problem(
+    problem = Problem(
         model,
         [_experiment(section, folder) for section in study.experiments],
         estimate,
         study.per_experiment,
-        Normal(**study.noise.given()),
+        _noise(study.noise),
         solver=Solver(**study.solver.given()),
     )
+    check_analyses(study, problem)
+    return problem
+
+
+def _noise(section: NoiseSection) -> Noise:
+    settings = section.given()
+    require_choice(kind := settings.pop("kind", "normal"), KINDS, "The kind of noise")
+    limit, fields = (
+        settings.pop("limit", None),
+        [field.name for field in dataclasses.fields(KINDS[kind])],
+    )
+    require_known(settings, fields, f'Noise of the kind "{kind}"', "setting")
+    noise: Any = KINDS[kind](**settings)
+    return noise if limit is None else Censored(limit, noise)
 
 
 def _model(section: str | ModelSection, folder: Path) -> Model:
@@ -83,6 +95,6 @@ def _experiment(section: ExperimentSection, folder: Path) -> Experiment:
             name: series if isinstance(series, str) else (series.times, series.values)
             for name, series in section.inputs.items()
         },
-        "noise": section.noise and Normal(**section.noise.given()),
+        "noise": section.noise and _noise(section.noise),
     }
     return Experiment(**arguments)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,11 @@ def _filled(names: Any, values: Any) -> dict[str, float]:
 
 
 def _by_row(table: Table) -> _DataSets:
+    for name in set(table.columns) - {"species", "rate", "sd"}:
+        raise InputError(
+            f'{table.source} has a column "{name}" that would be ignored. It may have species, '
+            "rate and sd; give units in the study, under `units`."
+        )
     names = table.labels("species")
     if (repeated := names[names.duplicated()]).size:
         place = table.place(repeated.index[0], "species")
@@ -64,7 +70,10 @@ def _by_column(table: Table, species: list[str]) -> _DataSets:
         )
     errors = {name: f"{name} sd" for name in measured if f"{name} sd" in table.columns}
     others = [name for name in table.columns if name not in (*measured, *errors.values())]
-    labelled = others[:1] == table.columns[:1]
+    unmeasured = [name.lower() for name in species if name not in measured]
+    labelled = others[:1] == table.columns[:1] and not get_close_matches(
+        others[0].lower(), unmeasured, cutoff=0.75
+    )
     # A misspelt species would silently count as not measured.
     for name in others[labelled:]:
         match = closest(name, [*species, *(f"{key} sd" for key in species)])

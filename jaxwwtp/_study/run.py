@@ -7,11 +7,12 @@ from jaxwwtp._core.errors import Error
 from jaxwwtp._core.result import Result
 from jaxwwtp._estimation.fitting import fit
 from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._study.analyses import ANALYSES
 from jaxwwtp._study.building import build_problem, read_study
 from jaxwwtp._study.rate_tables import reconcile_rates
 from jaxwwtp._study.saving import Outcome, require_room, save
 from jaxwwtp._study.schema import Study
-from jaxwwtp._uncertainty.bootstrap import bootstrap
+from jaxwwtp._uncertainty.side_by_side import comparisons
 
 
 def run_study(
@@ -57,9 +58,12 @@ def carry_out(
 
 def _calibrate(study: Study, problem: Problem, outcome: Outcome, progress: bool | None) -> None:
     fitted = outcome.results["fit"] = fit(problem, **study.fit.given(), progress=progress)
-    if study.bootstrap is not None:
-        try:
-            settings = study.bootstrap.given()
-            outcome.results["bootstrap"] = bootstrap(fitted, **settings, progress=progress)
-        except Error as error:
-            outcome.failures["bootstrap"] = str(error)
+    results = outcome.results
+    for name, run in ANALYSES.items():
+        if (section := getattr(study, name)) is not None:
+            try:
+                results[name] = run(fitted, section.given(), results, progress)
+            except Error as error:
+                outcome.failures[name] = str(error)
+    for comparison in comparisons(list(results.values())):
+        results["intervals"] = comparison

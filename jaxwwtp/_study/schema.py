@@ -1,10 +1,13 @@
 """The keys of a study file. They mirror the Python arguments, which hold the defaults."""
 
 import datetime as dt
+from typing import Annotated
 
 from pydantic import Field
 
 from jaxwwtp._core.toml_files import Section
+
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class Bounded(Section):
@@ -27,9 +30,15 @@ class ModelSection(Section):
 
 
 class NoiseSection(Section):
-    """The arguments of `noise.Normal`."""
+    """The kind of noise and its arguments; `limit` makes it censored."""
 
+    kind: str = "normal"
     sd: float | dict[str, float] | None = None
+    relative: float | dict[str, float] | None = None
+    tau: float | dict[str, float] | None = None
+    scale: float | dict[str, float] | None = None
+    dof: float | None = None
+    limit: float | dict[str, float] | None = None
     pooled: bool | None = None
     weights: str | dict[str, str] | None = None
     power: float | None = None
@@ -93,6 +102,66 @@ class BootstrapSection(Section):
     samples: int | None = Field(default=None, ge=2)
     method: str | None = None
     seed: int = Field(default=0, ge=0)
+    block: int | None = Field(default=None, ge=1)
+
+
+class CurvatureSection(Section):
+    """`curvature` has no arguments."""
+
+
+class ProfileSection(Section):
+    """The arguments of `profile`."""
+
+    parameters: list[str] | None = None
+    derived: dict[str, str] | None = None
+    predictions: dict[str, list[str | float]] | None = None
+
+
+class SandwichSection(Section):
+    """The arguments of `sandwich`."""
+
+    lags: int = Field(default=0, ge=0)
+
+
+class Distribution(Section):
+    """One kind of distribution, with its two numbers."""
+
+    normal: Pair | None = None
+    lognormal: Pair | None = None
+    uniform: Pair | None = None
+
+
+class McmcSection(Section):
+    """The arguments of `mcmc`."""
+
+    priors: dict[str, Distribution] = Field(default_factory=dict)
+    draws: int | None = Field(default=None, ge=10)
+    chains: int | None = Field(default=None, ge=1)
+    warmup: int | None = Field(default=None, ge=20)
+    target_accept: float | None = Field(default=None, gt=0, lt=1)
+    seed: int = Field(default=0, ge=0)
+
+
+class CoverageSection(Section):
+    """The arguments of `coverage`."""
+
+    samples: int | None = Field(default=None, ge=2)
+    methods: list[str] | None = None
+    level: float | None = Field(default=None, gt=0, lt=1)
+    seed: int = Field(default=0, ge=0)
+
+
+class MonteCarloSection(Section):
+    """The arguments of `monte_carlo`, and limits to give the chance of exceeding."""
+
+    source: str | dict[str, Distribution] | None = None
+    samples: int | None = Field(default=None, ge=2)
+    seed: int = Field(default=0, ge=0)
+    times: list[float] | None = None
+    experiment: str | None = None
+    sampling: str | None = None
+    correlation: list[list[float]] | None = None
+    limits: dict[str, float] = Field(default_factory=dict)
 
 
 class BalanceSection(Section):
@@ -119,4 +188,10 @@ class Study(Section):
     solver: SolverSection = SolverSection()
     fit: FitSection = FitSection()
     bootstrap: BootstrapSection | None = None
+    curvature: CurvatureSection | None = None
+    profile: ProfileSection | None = None
+    sandwich: SandwichSection | None = None
+    mcmc: McmcSection | None = None
+    coverage: CoverageSection | None = None
+    monte_carlo: MonteCarloSection | None = None
     balance: BalanceSection | None = None

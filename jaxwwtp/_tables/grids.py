@@ -3,7 +3,7 @@
 import csv
 import io
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxwwtp._core.errors import InputError, listed, require_known
 from jaxwwtp._core.files import decode
@@ -34,7 +34,14 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"PK\x03\x04")
 
 
-def read_sheets(content: bytes, source: str) -> dict[str, Grid]:
+class Computed(NamedTuple):
+    """A workbook's formula, and the value that was stored for it."""
+
+    formula: str
+    value: Any
+
+
+def read_sheets(content: bytes, source: str, keep_formulas: bool = False) -> dict[str, Grid]:
     """Every sheet of a workbook. A formula gives its stored value, or without one its own text."""
     try:
         sheets = _load(content, stored_values=False)
@@ -51,7 +58,8 @@ def read_sheets(content: bytes, source: str) -> dict[str, Grid]:
     for title, number, i in formulas:
         # Excel takes a typed -1/Y for a formula, and stores #NAME? for it.
         if (value := stored[title][number][i]) not in (None, "#NAME?"):
-            sheets[title][number][i] = value
+            both = Computed(str(sheets[title][number][i]), value)
+            sheets[title][number][i] = both if keep_formulas and value != "" else value
     return {title: _without_blanks(grid) for title, grid in sheets.items()}
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxwwtp._core.errors import InputError, as_count, listed, require_choice, require_type
+from jaxwwtp._core.errors import InputError, as_count, require_choice
 from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._estimation.fitting import require_optimum
 from jaxwwtp._estimation.levenberg_marquardt import Limits, Optimum
 from jaxwwtp._estimation.refits import Refits
 from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
@@ -27,6 +28,7 @@ def bootstrap(
     seed: int = 0,
     executor: Executor | None = None,
     *,
+    block: int | None = None,
     vectorize: bool | None = None,
     progress: bool | None = None,
 ) -> Bootstrap:
@@ -36,26 +38,23 @@ def bootstrap(
         fit: A converged fit.
         samples: How many refits.
         method: "residual" redraws the residuals within each output and experiment; "parametric"
-            draws from the fitted noise model.
+            draws from the fitted noise model; "wild" flips each residual's sign at random, which
+            keeps a changing variance; "block" redraws stretches, which keeps autocorrelation.
         seed: Sample i depends on the seed and i alone.
         executor: Where to run the chunks; by default on threads, one for each core.
+        block: The points in a stretch; by default from each series' autocorrelation.
         vectorize: Run each chunk under `jax.vmap`. By default only on an accelerator, since it
             is slower on a CPU.
         progress: Whether to show a progress bar; by default only in a terminal.
     """
-    require_type(fit, Fit, "fit")
+    require_optimum(fit, "A bootstrap")
     require_choice(method, METHODS, "method")
     samples, seed = as_count(samples, "samples", 2), as_count(seed, "seed", 0)
-    if not fit.converged:
-        raise InputError("A bootstrap needs a converged fit, and this one is not at an optimum.")
-    if unknown := [name for name, sd in fit.noise_sd.items() if np.isinf(sd)]:
-        raise InputError(
-            f"A bootstrap needs the noise level of {listed(unknown)}, which has too few points to "
-            "estimate one. Give its sd, or pool the noise."
-        )
     if vectorize is None:
         vectorize = jax.default_backend() != "cpu"
-    resampler = Resampler.around(fit, method, seed)
+    if block is not None and (as_count(block, "block", 1) and method != "block"):
+        raise InputError('`block` is for method="block".')
+    resampler = Resampler.around(fit, method, seed, block)
     guess = FirstGuess.around(fit)
     limits = _QUICK if guess.fallback is None else _THOROUGH
     refits = Refits(fit.problem._layout, limits, bool(vectorize))

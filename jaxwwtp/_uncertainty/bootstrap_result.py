@@ -9,11 +9,12 @@ import pandas as pd
 from scipy import stats
 
 from jaxwwtp._core.errors import InputError, as_count, as_level, listed, require_choice
-from jaxwwtp._core.result import Finding, Result, gravest_first, plain
+from jaxwwtp._core.result import Finding, gravest_first, plain
 from jaxwwtp._core.text import format_percent
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.levenberg_marquardt import Optimum
 from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._uncertainty.analysis import Analysis
 from jaxwwtp._uncertainty.resampling import Resampler
 
 if TYPE_CHECKING:
@@ -21,17 +22,22 @@ if TYPE_CHECKING:
 
 _INHERITED = {
     "autocorrelated": "The fit's residuals are autocorrelated, but they are redrawn independently, "
-    "so these intervals are too narrow as well.",
+    "so these intervals are too narrow as well. A block bootstrap allows for it.",
+    "changing_variance": "The scatter changes with the signal, which only a wild bootstrap keeps.",
+    "biased": "The fit is biased, and resampling cannot show an error of the model.",
     "derivative_mismatch": "The refits use the same incomplete derivatives as the fit.",
     "rival_optimum": "The refits start from the best optimum, so they may miss its rivals.",
     "exact_fit": "The residuals are rounding errors, so the spread says nothing about noise.",
 }
 
 
-class Bootstrap(Result):
+_MET = {"block": ("autocorrelated",), "wild": ("changing_variance",)}
+
+
+class Bootstrap(Analysis):
     """Estimates refitted to resampled data. Made by `bootstrap`."""
 
-    _title = "Bootstrap"
+    _title, _method_name = "Bootstrap", "bootstrap"
 
     def __init__(self, fit: Fit, method: str, resampler: Resampler, ends: Optimum) -> None:
         self._fit, self._method, self._resampler, self._ends = fit, method, resampler, ends
@@ -39,11 +45,6 @@ class Bootstrap(Result):
         self._undetermined = np.isinf(fit.stderr.to_numpy())
         self._runaway = ends.runaway[ends.converged] & ~self._undetermined
         self._unbounded = self._undetermined | self._runaway.any(axis=0)
-
-    @property
-    def fit(self) -> Fit:
-        """The fit that was resampled."""
-        return self._fit
 
     @property
     def samples(self) -> pd.DataFrame:
@@ -107,7 +108,7 @@ class Bootstrap(Result):
         inherited = [
             Finding(finding.code, finding.severity, _INHERITED[finding.code])
             for finding in self._fit.findings
-            if finding.code in _INHERITED
+            if finding.code in _INHERITED and finding.code not in _MET.get(self._method, ())
         ]
         # A parametric bootstrap draws from the noise model, whatever the residuals say of it.
         repeated = {"synthetic", "vanishing_noise"}
@@ -152,10 +153,16 @@ class Bootstrap(Result):
             counts = listed(f"{name} ({n:,})" for name, n in away[away > 0].items())
             message = f"In some refits an estimate grows without limit: {counts}. "
             yield Finding("runaway", "warning", message + "Its standard error is infinite.")
+        if self._resampler.few_blocks:
+            message = (
+                f"Fewer than 15 stretches fit into {listed(self._resampler.few_blocks)}, so the "
+                "intervals are still too narrow."
+            )
+            yield Finding("few_blocks", "warning", message)
         if self._resampler.too_short:
             message = (
                 f"There are too few residuals to redraw for {listed(self._resampler.too_short)}, "
-                "so normal noise of the fitted size stands in."
+                "so the fitted noise model stands in."
             )
             yield Finding("short_series", "note", message)
 

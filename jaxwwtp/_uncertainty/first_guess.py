@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from jaxwwtp._estimation.coordinates import Space
 from jaxwwtp._estimation.fit_result import Fit
-from jaxwwtp._estimation.likelihood import Scatter
 from jaxwwtp._estimation.refits import Refits
+from jaxwwtp._estimation.scatter import Scatter
 
 Floats = NDArray[np.float64]
 _PROBE = 0.1  # standard errors
@@ -53,7 +53,7 @@ class FirstGuess:
     def starts(self, noise: Floats) -> Floats:
         """The guess for each row of `noise`, which is in standard deviations."""
         # As a stack of one-row matrices, so that rounding does not depend on the chunk's size.
-        noise = noise[:, None]
+        noise = (noise if self.scatter.dof is None else np.clip(noise, -2, 2))[:, None]
         steps = noise @ self.slope
         if self.bend is not None:
             second = self._second_order(noise, steps, self.bend)
@@ -81,7 +81,7 @@ def _bend(fit: Fit, centre: Floats, axes: Floats) -> Floats | None:
     layout, information = fit.problem._layout, fit._information
     size = fit._observed.size * information.rank**2
     nearly_linear = 0 < size <= _MOST_VALUES and np.abs(axes).max() < 0.5
-    if not nearly_linear or fit._on_bound.any() or layout.scatter.power is not None:
+    if not nearly_linear or fit._on_bound.any() or not layout.scatter.is_plain:
         return None
     changes = []
     for axis in axes.T:

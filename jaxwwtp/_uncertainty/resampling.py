@@ -1,7 +1,7 @@
 """The data sets of a bootstrap."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,86 +10,117 @@ from scipy import stats
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.information import satterthwaite
 from jaxwwtp._estimation.randomness import Stream, generator
+from jaxwwtp._estimation.scatter import Level, Scatter
 
 Floats = NDArray[np.float64]
-METHODS = ("residual", "parametric")
+METHODS = ("residual", "parametric", "wild", "block")
 FEWEST_RESIDUALS = 4
+
+
+class Series(NamedTuple):
+    """Observations whose noise is redrawn from `values`, in stretches of `block`."""
+
+    rows: NDArray[np.int_]
+    values: Floats
+    block: int
 
 
 @dataclass(frozen=True, eq=False)
 class Resampler:
-    """Draws data around a fit.
+    """Draws data around a fit. It resamples innovations, so it serves every noise model.
 
     Attributes:
-        pool: Scaled residuals, with those of each series side by side.
-        first: For each observation, where its series begins in the pool.
-        count: For each observation, its series' length; 0 where noise is drawn from a normal.
-        response: (parameters, observations); the estimates' linear response to scaled noise.
-        too_short: The series that have too few residuals to resample.
+        series: What is resampled; other observations draw from the noise model.
+        flipped: For a wild bootstrap, the innovations whose signs are drawn.
+        response: (parameters, observations); the estimates' linear response to the innovations.
         dof: For each parameter, the degrees of freedom of the noise levels that set its spread.
     """
 
     seed: int
+    scatter: Scatter
+    level: Level
     fitted: Floats
-    sd: Floats
-    pool: Floats
-    first: NDArray[np.int_]
-    count: NDArray[np.int_]
+    series: tuple[Series, ...]
+    flipped: Floats | None
     response: Floats
-    too_short: tuple[str, ...]
     dof: Floats
+    too_short: tuple[str, ...]
+    few_blocks: tuple[str, ...]
 
     @classmethod
-    def around(cls, fit: Fit, method: str, seed: int) -> Self:
+    def around(cls, fit: Fit, method: str, seed: int, block: int | None = None) -> Self:
         """Prepare the residuals of a fit."""
-        information, residuals = fit._information, fit.residuals
-        scaled, leverage = residuals.scaled.to_numpy(), information.leverage
-        pool, first, count = np.zeros(scaled.size), *np.zeros((2, scaled.size), int)
-        too_short, filled, source = [], 0, information.scatter.group.copy()
-        source_dof = list(information.level_dof)
-        series = residuals.groupby(["experiment", "output"], sort=False).indices
-        for (experiment, output), rows in series.items() if method == "residual" else ():
-            # Centred per series: oxygen and nitrogen noise differ fivefold, so they must not mix.
-            centred, dof = scaled[rows] - scaled[rows].mean(), rows.size - leverage[rows].sum()
+        information, scatter = fit._information, fit._information.scatter
+        z, scores, leverage = (
+            information.innovations,
+            information.normal_scores,
+            information.leverage,
+        )
+        source, source_dof = scatter.group.copy(), list(information.level_dof)
+        series, too_short, few_blocks = [], [], []
+        # Within each series: oxygen and nitrogen noise differ fivefold, so they must not mix.
+        keys = ["experiment", "output", *["column"] * (method == "block")]
+        ordered = fit.problem._observations.sort_values("time", kind="stable")
+        groups = ordered.groupby(keys).groups if method in ("residual", "block") else {}
+        for (experiment, output, *_), index in groups.items():
+            rows, name = np.array(index), f'{output} in "{experiment}"'
+            centred, dof = z[rows] - z[rows].mean(), rows.size - leverage[rows].sum()
             if rows.size < FEWEST_RESIDUALS or dof < 1 or not centred.any():
-                too_short.append(f'{output} in "{experiment}"')
+                too_short.append(name)
                 continue
             # Fitting shrinks residuals. They get their noise group's variance, which more points
-            # estimate, unless the series clearly has another.
-            variance, squares = 1.0, (scaled[rows] ** 2).sum()
-            if not 0.005 < stats.chi2.cdf(squares, dof) < 0.995:
-                variance, source[rows] = squares / dof, len(source_dof)
+            # estimate, unless the series clearly has another or the tails are heavy.
+            variance, heavy = 1.0, scatter.dof is not None and scatter.dof[rows[0]] > 0
+            if heavy or not 0.005 < stats.chi2.cdf((scores[rows] ** 2).sum(), dof) < 0.995:
+                variance, source[rows] = (z[rows] ** 2).sum() / dof, len(source_dof)
                 source_dof.append(dof)
-            pool[filled : filled + rows.size] = centred * np.sqrt(variance / np.mean(centred**2))
-            first[rows], count[rows], filled = filled, rows.size, filled + rows.size
+            length = (
+                min(block or _block_length(centred), rows.size // 2) if method == "block" else 1
+            )
+            few_blocks += [name] * (length > 1 and rows.size < 15 * length)
+            series.append(Series(rows, centred * np.sqrt(variance / np.mean(centred**2)), length))
+        flipped = z / np.sqrt(np.maximum(1 - leverage, 0.01)) if method == "wild" else None
         response = information.directions.determined @ information.directions.influence.T
+        if flipped is not None:  # Each point's variance rests on its own residual alone.
+            source, source_dof = np.arange(z.size), [1.0] * z.size
         overall = satterthwaite(response, source, np.array(source_dof))
-        around = (fit._predicted, information.sd)
-        return cls(seed, *around, pool, first, count, response, tuple(too_short), overall)
+        around = (scatter, information.level, fit._predicted, tuple(series), flipped, response)
+        return cls(seed, *around, overall, tuple(too_short), tuple(few_blocks))
 
     def noise(self, index: int) -> Floats:
-        """One sample's noise, in standard deviations."""
+        """One sample's innovations."""
         random = generator(self.seed, Stream.BOOTSTRAP, index)
-        if not self.count.any():
-            return random.standard_normal(self.sd.size)
-        noise = self.pool[self.first + (random.random(self.sd.size) * self.count).astype(int)]
-        normal = self.count == 0
-        noise[normal] = random.standard_normal(np.count_nonzero(normal))
-        return noise
+        if self.flipped is not None:
+            return np.where(random.random(self.flipped.size) < 0.5, self.flipped, -self.flipped)
+        noise, chance = (
+            self.scatter.draw(random),
+            random.random(self.fitted.size * bool(self.series)),
+        )
+        for rows, values, block in self.series:
+            # Stretches wrap around, so all residuals are equally likely (Politis & Romano 1992).
+            picks = (chance[rows[::block]] * rows.size).astype(int)
+            if block > 1:
+                picks = (picks[:, None] + np.arange(block)).ravel()[: rows.size] % rows.size
+            noise[rows] = values[picks]
+        return np.asarray(noise)
 
     def data(self, noise: Floats) -> Floats:
-        """The observations that have the given noise."""
-        return self.fitted + self.sd * noise
+        """The observations that have the given innovations."""
+        return np.asarray(self.scatter.observations(self.level, self.fitted, noise))
 
     def acceleration(self) -> Floats:
         """BCa's acceleration: a sixth of the skewness of each linearised estimate (Efron 1987)."""
-
-        def moment(order: int, of_normal: float) -> Floats:
-            sums = np.concatenate([[0.0], np.cumsum(self.pool**order)])
-            total = sums[self.first + self.count] - sums[self.first]
-            return np.where(self.count > 0, total / np.maximum(self.count, 1), of_normal)
-
+        second, third = np.ones(self.fitted.size), np.zeros(self.fitted.size)
+        for rows, values, _ in self.series:
+            second[rows], third[rows] = np.mean(values**2), np.mean(values**3)
         norms = np.linalg.norm(self.response, axis=1, keepdims=True)
         response = self.response / np.where(norms > 0, norms, 1.0)
-        variance = np.maximum(response**2 @ moment(2, 1.0), 1e-100)
-        return response**3 @ moment(3, 0.0) / (6 * variance**1.5)
+        return np.asarray(
+            response**3 @ third / (6 * np.maximum(response**2 @ second, 1e-100) ** 1.5)
+        )
+
+
+def _block_length(centred: Floats) -> int:
+    """The length that is best for the variance of an AR(1) series' mean (Carlstein 1986)."""
+    lag_1 = float(np.clip(centred[1:] @ centred[:-1] / (centred @ centred), 0, 0.9999))
+    return max(round((1.5 * centred.size * (2 * lag_1 / (1 - lag_1**2)) ** 2) ** (1 / 3)), 1)

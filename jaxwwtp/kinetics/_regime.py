@@ -86,8 +86,7 @@ class InhibitionRegime(Result):
     @property
     def error(self) -> float:
         """The most by which the approximation overstates the rate, as a fraction of it."""
-        curves = self._curves(np.linspace(max(self._low, 1e-9 * self._high), self._high, 201))
-        return float((curves.approximation / curves.full - 1).abs().max())
+        return self._error(self.case)
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -107,6 +106,14 @@ class InhibitionRegime(Result):
         given = {"ks": self._ks, "ki": self._ki, "range": [self._low, self._high]}
         return plain(own | given | self._verdict_dict())
 
+    def _error(self, case: str) -> float:
+        point = (
+            np.linspace(max(self._low, 1e-9 * self._high), self._high, 201),
+            self._ks,
+            self._ki,
+        )
+        return float(np.abs(_CASES[case][1](*point) / _CASES["3.2"][1](*point) - 1).max())
+
     def _curves(self, s: Any) -> pd.DataFrame:
         laws = {"full": _CASES["3.2"][1], "approximation": _CASES[self.case][1]}
         columns = {name: law(s, self._ks, self._ki) for name, law in laws.items()}
@@ -116,15 +123,19 @@ class InhibitionRegime(Result):
         return f"Growth rate over mu_max for S from {self._low:.4g} to {self._high:.4g}"
 
     def _conclusion(self) -> str:
-        law, _, determined = _CASES[self.case]
+        # The table's tests are on the constants alone, and a simpler law may do as well.
+        close = [
+            case for case in ("1.1", "1.2", "2.1", "1", "2.2", "3.1") if self._error(case) < 0.05
+        ]
+        law, _, determined = _CASES[close[0] if close and self.case not in close[:1] else self.case]
         if law == _FULL:
             return (
                 f"Case 3.2: the substrate passes its optimum at {self.optimum:.4g}, and no simpler "
-                "law holds."
+                "law is within 5%."
             )
         return (
-            f"Case {self.case}: the growth rate is about {law}, so expect data on this range to "
-            f"determine only {determined}."
+            f"Case {self.case}. On this range the growth rate is about {law}, so expect the data "
+            f"to determine only {determined}."
         )
 
     def _draw(self, figure: "Figure") -> None:

@@ -68,6 +68,7 @@ def test_degree_of_reduction_and_cod(formula, electrons):
     [
         ("SO42-", "ambiguous"),
         ("Fe3+", "ambiguous"),
+        ("C02", "letter O"),
         ("Co2", 'element "Co"'),
         ("ch4", 'at "ch4"'),
         ("(CH2", "read"),
@@ -94,6 +95,11 @@ def test_too_few_rates_say_what_is_determined_and_what_to_measure():
     assert result.stderr.n == pytest.approx(0.015) and np.isinf(result.stderr.e)
     assert np.isnan([result.rates.e, result.p_value]).all() and "undetermined" in codes(result)
     assert result.to_dict()["stderr"]["e"] == "inf" and "cannot be checked" in str(result)
+
+
+def test_an_element_without_a_balance_is_pointed_out():
+    box = jw.BlackBox({"acetate": "CH3COO-", "SO4": "SO4-2", "HS": "HS-", "HCO3": "HCO3-"})
+    assert "No balance conserves S" in box.reconcile({"acetate": -1, "SO4": -0.2}, 0.01).verdict
 
 
 def test_solve_takes_redundant_rates_only_if_they_agree():

@@ -1,4 +1,6 @@
 import datetime as dt
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -60,6 +62,22 @@ def test_a_coefficient_that_excel_took_for_a_formula_is_read_as_typed(tmp_path):
     )
 
 
+@pytest.mark.parametrize("formula", ["=1/Y", "=1/F9"])
+def test_a_formulas_stored_value_never_replaces_its_parameters(tmp_path, formula):
+    with (
+        zipfile.ZipFile(workbook(tmp_path / "m.xlsx", formula)) as old,
+        zipfile.ZipFile(path := tmp_path / "saved.xlsx", "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"</f><v ?/?>(</v>)?", b"</f><v>7</v>", old.read(name)))
+    assert openpyxl.load_workbook(path, data_only=True).active["C2"].value == 7
+    if formula == "=1/Y":
+        assert jw.ProcessMatrix.from_file(path).table().B.decay == "1/Y"
+    else:
+        with pytest.raises(jw.InputError, match="cell C2: =1/F9 refers to a cell"):
+            jw.ProcessMatrix.from_file(path)
+
+
 def test_a_fraction_that_excel_turned_into_a_date_is_refused(tmp_path):
     with pytest.raises(jw.InputError, match="cell C2: the spreadsheet has made this 2024-01-14"):
         jw.Model.from_file(workbook(tmp_path / "m.xlsx", dt.date(2024, 1, 14)))
@@ -73,6 +91,8 @@ def test_a_fraction_that_excel_turned_into_a_date_is_refused(tmp_path):
         ("A;B", "A;A", 'cell C1: the name "A" is used twice'),
         ("0,25", "fast", "cell B6: the value must be a number"),
         ("value;unit", "value;units", 'has no "units"'),
+        ("component;initial", "component;initial value", 'has no "initial value"'),
+        ("k;0,25", "k;", 'cell A6: the parameter "k" has no value'),
         ("A;8", "AA;8", 'no component "AA". Closest: "A"'),
         ("N;1;0,5;", "N;1;;", "needs the composition of B"),
         ("k*A", "k*A;3", "cell E2: this column has a value but no component"),

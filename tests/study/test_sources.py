@@ -85,6 +85,8 @@ def test_a_study_reconciles_a_list_of_rates(study):
     assert saved["rates"]["O2"] == pytest.approx(-0.475)
     assert saved["stderr"]["CO2"] == pytest.approx(np.hypot(0.02, 0.01))
     assert "0.475 O2" in Path("results/report.html").read_text()
+    Path("rates.csv").write_text("species,rate,std\nS,-1,0.02\nX,0.5,1\n")
+    assert 'column "std" that would be ignored' in study(BALANCE)[2]
 
 
 def test_a_study_reconciles_each_row_of_a_wide_table(study):

@@ -1,0 +1,90 @@
+"""`monte_carlo`: how the uncertainty of parameters carries into the outputs."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxwwtp._core.errors import InputError, SolveError, as_count, require_choice
+from jaxwwtp._estimation.experiment import Experiment
+from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
+from jaxwwtp._uncertainty.monte_carlo_result import Ensemble, MonteCarlo
+from jaxwwtp._uncertainty.propagation import Propagator, propagators
+from jaxwwtp._uncertainty.sources import SAMPLING, draw_values
+from jaxwwtp._uncertainty.tally import Tally
+
+
+def monte_carlo(
+    fit: Fit | Problem,
+    source: Any = None,
+    samples: int = 1000,
+    seed: int = 0,
+    *,
+    times: Any = None,
+    experiment: str | Experiment | None = None,
+    sampling: str = "random",
+    correlation: Any = None,
+    progress: bool | None = None,
+) -> MonteCarlo:
+    """Solve the model for many parameter values within the bounds, and summarise each output.
+
+    Args:
+        fit: A fit, or a problem without one.
+        source: By default the fit's covariance, or for a problem uniform over its bounds. Or a
+            bootstrap, a posterior or a DataFrame of samples. Or a dict from parameters and initial
+            values ("X(0)") to SciPy distributions, beside which a fit's other estimates keep
+            their covariance.
+        samples: How many solves.
+        seed: Seeds the draws.
+        times: In the model's unit; by default 101 over each experiment.
+        experiment: The name of one of the problem's, or a new one; by default each in turn.
+        sampling: "random", "lhs" for a Latin hypercube, or "sobol".
+        correlation: Rank correlations of the distributions, as a matrix or a DataFrame.
+        progress: Whether to show a progress bar; by default only in a terminal.
+    """
+    if not isinstance(fit, Fit | Problem):
+        raise InputError(f"monte_carlo takes a Fit or a Problem, not {type(fit).__name__}.")
+    require_choice(sampling, SAMPLING, "sampling")
+    samples, seed = as_count(samples, "samples", 2), as_count(seed, "seed", 0)
+    fitted, problem = (fit, fit.problem) if isinstance(fit, Fit) else (None, fit)
+    if isinstance(source, Bootstrap) and np.isinf(source.fit.stderr).any():
+        raise InputError(
+            "That bootstrap leaves a parameter undetermined, so its spread is too small."
+        )
+    draws = draw_values(problem, fitted, source, correlation, samples, sampling, seed)
+    theta = (
+        [unknown.start.value for unknown in problem._unknowns] if fitted is None else fitted._theta
+    )
+    each = propagators(problem, theta, draws.values.columns, times, experiment)
+    if (
+        unused := set(draws.values)
+        - {name for p in each for name in p.columns.values()}
+        - {*problem._names}
+    ):
+        raise InputError(
+            f"The experiments set their own {unused.pop()}, so its samples have no effect."
+        )
+    centre, covariance = draws.values.mean(), draws.values.cov()
+    if fitted is not None and source is None:
+        centre, covariance = fitted.estimates, fitted.covariance
+    ensembles = [_ensemble(p, draws.values, *p.linear(centre, covariance), progress) for p in each]
+    settings = {"samples": samples, "sampling": sampling, "seed": seed, "source": draws.origin}
+    return MonteCarlo(problem, fitted, source, draws, ensembles, settings)
+
+
+def _ensemble(
+    propagator: Propagator, samples: Any, value: Any, sd: Any, progress: bool | None
+) -> Ensemble:
+    # An output that is undefined at some time, such as a ratio at the start, is no failure.
+    defined, tally = np.isfinite(value), Tally(value.size + value.shape[1])
+    for outputs in propagator.outputs(samples, progress):
+        outputs = outputs[(np.isfinite(outputs) | ~defined).all(axis=(1, 2))]
+        peaks = np.max(outputs, axis=1, where=defined, initial=-1e100)
+        tally.add(np.hstack([np.where(defined, outputs, 0).reshape(-1, value.size), peaks]))
+    if tally.count < 2 or not defined[np.argmax(propagator.times)].any():
+        raise SolveError(
+            f'The model fails in "{propagator.run.name}" at the mean of the samples, or for almost '
+            "all of them. Narrow the distributions."
+        )
+    return Ensemble(propagator.run, propagator.times, tally, value, sd)

@@ -1,0 +1,103 @@
+"""One experiment's outputs for many samples of the parameters."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jaxwwtp._engine.batch import trajectories
+from jaxwwtp._engine.observation import compiled_linearized_trajectory
+from jaxwwtp._engine.trajectory import System
+from jaxwwtp._estimation.chunks import map_chunks
+from jaxwwtp._estimation.experiment import Experiment
+from jaxwwtp._estimation.prediction import chosen_run, require_curve
+from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._estimation.run import Run
+from jaxwwtp._simulation.simulate import as_times
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Propagator:
+    """Solves one experiment with some of its values replaced by the columns of a table.
+
+    Attributes:
+        columns: The table's column for each position among the model's values that it replaces.
+    """
+
+    run: Run
+    times: Floats
+    system: System
+    values: Floats
+    columns: dict[int, str]
+
+    def outputs(self, samples: pd.DataFrame, progress: bool | None = False) -> Iterator[Floats]:
+        """Chunk after chunk of (samples, times, outputs)."""
+        order, table = np.argsort(self.times), samples[list(self.columns.values())].to_numpy()
+        schedule = self.run.conditions.schedule(self.times[order], self.system.inputs)
+        capacity = int(np.clip(2**19 // (self.times.size * len(self.system.outputs)), 1, 256))
+
+        def solve(indices: range) -> Floats:
+            values = np.tile(self.values, (capacity, 1))
+            values[: len(indices), list(self.columns)] = table[indices]
+            found = trajectories(self.system, values, schedule, len(indices))
+            return np.asarray(found)[: len(indices), np.argsort(order)]
+
+        return map_chunks(solve, len(samples), capacity, False, "Monte Carlo", progress, None)
+
+    def linear(self, centre: pd.Series, covariance: pd.DataFrame) -> tuple[Floats, Floats]:
+        """The outputs at `centre`, and their sd by linear error propagation."""
+        order, names, values = (
+            np.argsort(self.times),
+            list(self.columns.values()),
+            self.values.copy(),
+        )
+        values[list(self.columns)] = centre[names]
+        schedule = self.run.conditions.schedule(self.times[order], self.system.inputs)
+        found = compiled_linearized_trajectory(
+            self.system, tuple(self.columns) or (0,), values, schedule
+        )
+        outputs, slopes = (x[np.argsort(order)] for x in jax.device_get(found[:2]))
+        slopes = slopes[..., : len(names)]
+        variance = ((slopes @ covariance.loc[names, names].to_numpy()) * slopes).sum(axis=-1)
+        return outputs, np.sqrt(np.maximum(variance, 0))
+
+
+def propagators(
+    problem: Problem, theta: Any, names: Any, times: Any, experiment: str | Experiment | None
+) -> list[Propagator]:
+    """One for the chosen experiment, or for each. `names` are the columns of the samples."""
+    model, found = problem.model, []
+    for each in [run.name for run in problem._runs] if experiment is None else [experiment]:
+        run, slots = chosen_run(problem, each)
+        require_curve(run)
+        values = run.conditions.all_values() | {key: theta[j] for key, j in slots.items()}
+        own = {key: problem._names[j] for key, j in slots.items() if problem._names[j] in names}
+        others = [key for key in names if key in values and key not in problem._names]
+        # As in a fit, a value that only some experiments set stays fixed in those.
+        for key in others:
+            settings = {r.conditions.values.get(key) for r in problem._runs}
+            if key not in run.conditions.values or (run in problem._runs and len(settings) == 1):
+                own.setdefault(key, key)
+        first = 0.0 if model.states else run.observations.time.min()
+        grid = np.linspace(first, run.observations.time.max(), 101) if times is None else times
+        system = System(
+            model._equations, model.outputs, tuple(run.conditions.inputs), problem._solver
+        )
+        columns = {i: own[key] for i, key in enumerate(values) if key in own}
+        found.append(
+            Propagator(run, as_times(grid, model), system, np.array([*values.values()]), columns)
+        )
+    return found
+
+
+def by_experiment(frames: dict[str, Any]) -> Any:
+    """One experiment's table as it is, or several by experiment and time."""
+    return (
+        next(iter(frames.values())) if len(frames) == 1 else pd.concat(frames, names=["experiment"])
+    )

@@ -1,0 +1,110 @@
+import tracemalloc
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import jaxwwtp as jw
+
+from examples import DECAY, LINE, codes, decay_data, line_fit
+
+PLAN = jw.Problem(DECAY, jw.Experiment.planned([1, 10], "S"), ["k"])
+
+
+@pytest.mark.parametrize(
+    ("sampling", "count"), [("random", 20_000), ("lhs", 2000), ("sobol", 2048)]
+)
+def test_a_normal_rate_gives_a_log_normal_output(sampling, count):
+    result = jw.monte_carlo(PLAN, {"k": stats.norm(0.5, 0.08)}, count, times=[5], sampling=sampling)
+    exact, band = stats.lognorm(0.4, scale=10 * np.exp(-2.5)), result.bands().S.iloc[0]
+    room = 4 if sampling == "random" else 0.5  # in the stated errors, which stratifying beats
+    assert abs(band["mean"] - exact.mean()) < room * result.error.S[5]
+    assert_allclose([band.lower, band.upper], exact.interval(0.95), atol=room * band.error)
+    assert band.sd == pytest.approx(exact.std(), rel=0.03)
+    assert band.linear_upper == pytest.approx(exact.median() * (1 + 1.96 * 0.4), rel=0.01)
+    chance = result.exceedance("S", 1.5).iloc[0]
+    assert (
+        abs(chance.probability - exact.sf(1.5)) < room * chance.error
+        and "misleads" in result.verdict
+    )
+
+
+def test_a_fits_covariance_gives_the_regression_band_and_its_bootstrap_the_same():
+    fit = line_fit()
+    expected = fit.predict([0, 20]).y
+    for source in (None, jw.bootstrap(fit, 4000)):
+        result = jw.monte_carlo(fit, source, 4000, times=[0, 20])
+        assert_allclose(result.sd.y, expected.stderr, rtol=4 / np.sqrt(8000))
+        assert "agree" in result.verdict and result.to_dict()["bands"] and result.plot().axes
+    assert jw.monte_carlo(fit, samples=50).samples.equals(
+        jw.monte_carlo(fit, samples=90).samples[:50]
+    )
+
+
+def test_an_initial_value_can_be_uncertain_beside_the_fit():
+    fit = jw.fit(
+        jw.Problem(DECAY.with_values(initial={"S": 12}), jw.Experiment(decay_data()), ["k"])
+    )
+    result = jw.monte_carlo(fit, {"S(0)": stats.uniform(10, 4)}, 2000, sampling="lhs")
+    assert result.sd.S[0] == pytest.approx(4 / np.sqrt(12), rel=1e-3)
+    assert result.samples.k.std() == pytest.approx(fit.stderr.k, rel=0.01)
+    assert result.ever_exceeds("S", 13).probability.iloc[0] == pytest.approx(0.25, abs=1e-3)
+
+
+def test_bounds_truncate_a_distribution_and_a_covariance():
+    result = jw.monte_carlo(PLAN, {"k": stats.norm(0, 1)}, 2000, sampling="lhs")
+    assert result.samples.k.mean() == pytest.approx(
+        np.sqrt(2 / np.pi), rel=1e-3
+    ) and "cut_off" in codes(result)
+    fit = line_fit(estimate={"a": 1, "b": jw.Parameter(0.1, upper=line_fit().estimates.b + 1e-9)})
+    below = (fit.estimates.b - jw.monte_carlo(fit, samples=2000).samples.b) / fit.stderr.b
+    assert stats.kstest(below, stats.halfnorm.cdf).pvalue > 1e-3
+
+
+def test_iman_conover_sets_the_rank_correlation_and_keeps_the_marginals():
+    laws = {"a": stats.expon(), "b": stats.uniform()}
+    problem = jw.Problem(LINE, jw.Experiment.planned([1], "y"), ["a"])
+    target = pd.DataFrame([[1, -0.7], [-0.7, 1]], ["b", "a"], ["b", "a"])
+    free, tied = (
+        jw.monte_carlo(problem, laws, 3000, correlation=c).samples for c in (None, target)
+    )
+    assert tied.corr("spearman").a.b == pytest.approx(-0.7, abs=0.015)
+    assert_allclose(np.sort(tied, axis=0), np.sort(free, axis=0))
+
+
+def test_failed_solves_are_counted():
+    model = jw.Model.algebraic(
+        {"y": lambda t, p: jnp.sqrt(p["a"]) * t}, {"a": jw.Parameter(1, -1, 3)}
+    )
+    result = jw.monte_carlo(
+        jw.Problem(model, jw.Experiment.planned([1, 2], "y"), ["a"]), sampling="lhs"
+    )
+    assert result.failed == 250 and "250 of 1,000 solves failed" in result.verdict
+
+
+def test_memory_does_not_grow_with_the_trajectories():
+    fit, peaks = line_fit(), []
+    jw.monte_carlo(fit, samples=10)
+    for count in (10_000, 60_000):
+        tracemalloc.start()
+        jw.monte_carlo(fit, samples=count)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] - peaks[0] < 50_000 * 101 * 8 / 10
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (None, "needs two bounds"),
+        ({"K": stats.norm()}, 'Closest: "k"'),
+        ({"k": 3}, "needs a distribution"),
+        ({"k": stats.norm(-9)}, "outside its bounds"),
+    ],
+)
+def test_a_bad_source_is_refused(source, message):
+    with pytest.raises(jw.InputError, match=message):
+        jw.monte_carlo(PLAN, source)
