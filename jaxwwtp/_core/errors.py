@@ -108,3 +108,13 @@ def as_mapping(value: Any, what: str) -> dict[str, Any]:
     if not isinstance(value, Mapping) and not hasattr(value, "items"):
         raise InputError(f"{what} must map names to values, as a dict does; got {value!r}.")
     return dict(value.items())
+
+
+def as_names(names: Any, what: str) -> list[str]:
+    """One name or several as a list, without repeats."""
+    if isinstance(names, str):
+        return [names]
+    given = list(names) if isinstance(names, Iterable) else [names]
+    if not all(isinstance(name, str) for name in given):
+        raise InputError(f"{what} must be a list of names, not {names!r}.")
+    return list(dict.fromkeys(given))

@@ -254,6 +254,12 @@ class Fit(Result):
         return (*check_derivatives(self), *review_noise(self), *review_residuals(self))
 
     @property
+    def _fallback(self) -> Floats | None:
+        """A second start for refits, if the fit is so loose that it may lie on a plateau."""
+        loose = self._information.stderr > self._problem._layout.space.stretch(self._theta)
+        return np.array([s.value for s in self._problem.estimate.values()]) if loose.any() else None
+
+    @property
     def _parameter_count(self) -> int:
         return self._theta.size + sum(len(group.unknowns) for group in self._problem._layout.groups)
 

@@ -114,6 +114,14 @@ class Information:
         """How strongly each observation pulls its own fitted value."""
         return np.square(self.directions.influence).sum(axis=1)
 
+    def unshrunk(self, residuals: Floats) -> Floats:
+        """Standardised residuals without the shrinkage by their leverage (HC2).
+
+        A point that the fit all but passes through says nothing of its noise, and counts as 1.
+        """
+        leverage = self.leverage
+        return np.where(leverage > 0.9, 1.0, residuals / np.sqrt(np.maximum(1 - leverage, 0.1)))
+
     @property
     def stderr(self) -> Floats:
         """The standard errors, infinite for what the data do not determine."""

@@ -1,10 +1,10 @@
 """Which values are estimated, and which experiments each of them acts in."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from jaxwwtp._core.errors import InputError, listed, require_known
+from jaxwwtp._core.errors import InputError, as_names, listed, require_known
 from jaxwwtp._core.model import Model, revised
 from jaxwwtp._core.parameter import Parameter, initial_name
 from jaxwwtp._core.result import Finding
@@ -26,9 +26,9 @@ def resolve_unknowns(
     model: Model, runs: Sequence[Run], estimate: Any, per_experiment: Any
 ) -> tuple[list[Unknown], list[Finding]]:
     """Expand `estimate` and `per_experiment` into one Unknown for each estimate."""
-    separate = _names(per_experiment, "per_experiment")
+    separate = as_names(per_experiment, "per_experiment")
     starts = dict(estimate.items()) if hasattr(estimate, "items") else {}
-    asked = list(starts) or _names(estimate, "estimate")
+    asked = list(starts) or as_names(estimate, "estimate")
     labels = {f"{name}[{run.name}]": name for name in model._quantities for run in runs}
     for name in (*separate, *asked):
         if name in model.states:
@@ -59,15 +59,6 @@ def resolve_unknowns(
     if not unknowns:
         raise InputError(f"Name something to estimate. The model has {listed(model._quantities)}.")
     return unknowns, findings
-
-
-def _names(names: Any, what: str) -> list[str]:
-    if isinstance(names, str):
-        return [names]
-    given = list(names) if isinstance(names, Iterable) else [names]
-    if not all(isinstance(name, str) for name in given):
-        raise InputError(f"{what} must be a list of names, not {names!r}.")
-    return list(dict.fromkeys(given))
 
 
 def _separate(model: Model, name: str, index: int, run: Run, starts: Mapping[str, Any]) -> Unknown:

@@ -69,3 +69,8 @@ def doubts(fit: Fit, except_for: tuple[str, ...] = ()) -> Iterator[Finding]:
             )
         elif finding.code == "synthetic":
             yield finding
+
+
+def linear_doubts(fit: Fit) -> Iterator[Finding]:
+    """The fit's findings that spoil any symmetric interval."""
+    return (finding for finding in fit.findings if finding.code in ("on_bound", "runaway"))

@@ -54,6 +54,8 @@ def bootstrap(
         vectorize = jax.default_backend() != "cpu"
     if block is not None and (as_count(block, "block", 1) and method != "block"):
         raise InputError('`block` is for method="block".')
+    if method == "wild" and fit._information.scatter.limit is not None:
+        raise InputError('A censored value has no residual to flip. Use method="parametric".')
     resampler = Resampler.around(fit, method, seed, block)
     guess = FirstGuess.around(fit)
     limits = _QUICK if guess.fallback is None else _THOROUGH

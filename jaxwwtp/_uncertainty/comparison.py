@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from jaxwwtp._core.errors import InputError, listed, require_known, require_type
+from jaxwwtp._core.errors import InputError, as_names, listed, require_known, require_type
 from jaxwwtp._core.result import Finding, Result, gravest_first, plain
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._uncertainty.analysis import doubts
@@ -47,7 +47,9 @@ def compare(
                 f'"{name}" and "{first}" are fits to different data, so their likelihoods cannot '
                 "be compared. They need the same values, in the same units, censored alike."
             )
-    pairs = [(simple, full) for simple, full in nested]
+    pairs: list[Any] = [tuple(as_names(pair, "Each nested pair")) for pair in nested]
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError('nested must be a list of pairs, as in [("simpler", "fuller")].')
     require_known([name for pair in pairs for name in pair], fits, "The comparison", "fit")
     for simple, full in pairs:
         if fits[simple]._parameter_count >= fits[full]._parameter_count:

@@ -14,6 +14,7 @@ from jaxwwtp._core.errors import (
     InputError,
     as_count,
     as_level,
+    as_names,
     listed,
     require_choice,
     require_known,
@@ -77,7 +78,7 @@ def coverage(
         as_count(seed, "seed", 0),
         as_level(level),
     )
-    methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
+    methods = as_names(methods, "methods")
     for method in methods or [""]:
         require_choice(method, METHODS, "A method")
     if "posterior" in methods:

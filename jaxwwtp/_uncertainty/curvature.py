@@ -13,7 +13,7 @@ from jaxwwtp._core.errors import InputError, as_level, listed, require_known, re
 from jaxwwtp._core.result import Finding, gravest_first, plain
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._uncertainty import second_order
-from jaxwwtp._uncertainty.analysis import Analysis, doubts
+from jaxwwtp._uncertainty.analysis import Analysis, doubts, linear_doubts
 from jaxwwtp._uncertainty.regions import ellipse, exact_surface
 from jaxwwtp._uncertainty.richardson import searched_hessian
 
@@ -155,6 +155,7 @@ class Curvature(Analysis):
         return np.linalg.eigvalsh(free.T @ self._hessian @ free)
 
     def _review(self) -> Iterator[Finding]:
+        yield from linear_doubts(self._fit)
         if (self._eigenvalues <= 0).any():
             message = "The Hessian is not positive definite, so it gives no covariance."
             yield Finding("indefinite", "failure", message)

@@ -45,10 +45,8 @@ class FirstGuess:
         layout, directions = fit.problem._layout, fit._information.directions
         axes = directions.determined / layout.space.stretch(fit._theta)[:, None]
         centre, slope = layout.space.position(fit._theta), directions.influence
-        loose = (fit._information.stderr > layout.space.stretch(fit._theta)).any()
-        fallback = np.array([s.value for s in fit.problem.estimate.values()]) if loose else None
         bend = _bend(fit, centre, axes)
-        return cls(layout.space, layout.scatter, centre, axes, slope, bend, fallback)
+        return cls(layout.space, layout.scatter, centre, axes, slope, bend, fit._fallback)
 
     def starts(self, noise: Floats) -> Floats:
         """The guess for each row of `noise`, which is in standard deviations."""

@@ -158,6 +158,13 @@ class MonteCarlo(Result):
         behind = [f for f in getattr(self._source, "findings", ()) if f.severity != "note"]
         if self._fit is not None and "covariance" in self._draws.origin:
             behind = list(doubts(self._fit))
+            dof = self._fit._information.effective_dof.min()
+            if (widening := stats.t.isf(0.025, dof) / stats.norm.isf(0.025)) > 1.1:
+                message = (
+                    "The covariance takes the estimated noise level as exact. With so few points, "
+                    f"the bands should be up to {widening:.2g} times as wide; draw from `mcmc`."
+                )
+                behind.append(Finding("few_points", "warning", message))
             if not self._fit.converged:
                 behind.append(Finding("not_converged", "failure", "The fit is not at an optimum."))
         return gravest_first([*self._review(), *behind])
@@ -227,6 +234,12 @@ class MonteCarlo(Result):
             yield Finding(
                 "failed_solves", "warning" if self.failed > 0.005 * total else "note", message
             )
+        if (
+            self._fit is not None
+            and (held := self._problem._names.difference(self._draws.values.columns)).size
+        ):
+            message = f"The samples lack {listed(held)}, so the bands leave out that uncertainty."
+            yield Finding("held_fixed", "warning", message)
         if self._draws.cut_off > 0.025:
             message = f"The bounds cut off {format_percent(self._draws.cut_off)} of a distribution."
             yield Finding("cut_off", "warning", message)

@@ -116,7 +116,8 @@ class Posterior(Analysis):
 
     def table(self) -> pd.DataFrame:
         """Medians, standard deviations, 95% intervals and diagnostics, for the noise too."""
-        summary = pd.DataFrame({"median": self._all.median(), "stderr": self._all.std()})
+        spread = self._all.clip(-1e100, 1e100).std().mask(self._escaped, np.inf)
+        summary = pd.DataFrame({"median": self._all.median(), "stderr": spread})
         table = summary.join(self._limits(0.95)).join(
             self._diagnostics.round({"r_hat": 3, "ess_bulk": 0, "ess_tail": 0})
         )
@@ -151,12 +152,25 @@ class Posterior(Analysis):
         columns = {key: [float(values[name]) for name in names] for key, values in found.items()}
         return pd.DataFrame({"r_hat": np.nan} | columns, self._all.columns)
 
+    @property
+    def _escaped(self) -> pd.Series:
+        """The parameters whose chains have drifted off without limit."""
+        sizes = pd.Series(self._fit._sizes, self._fit.problem._names).reindex(self._all.columns)
+        return self._all.abs().max() > 1e9 * sizes
+
     def _limits(self, level: float) -> pd.DataFrame:
         tails = [(1 - as_level(level)) / 2, (1 + level) / 2]
         return self._all.quantile(tails).set_axis(["lower", "upper"]).T
 
     def _review(self) -> Iterator[Finding]:
         tests, total = self._diagnostics, len(self._all)
+        if (escaped := self._escaped).any():
+            message = (
+                f"The chains of {listed(escaped.index[escaped])} run off to infinity, so under a "
+                "flat prior there is no posterior. Give a prior, or two bounds."
+            )
+            yield Finding("improper", "failure", message)
+            return
         if len(self._values) == 1:
             yield Finding("one_chain", "warning", "One chain cannot show convergence. Run several.")
         elif len(apart := tests[~(tests.r_hat < _GREATEST_R_HAT)]):
@@ -214,4 +228,6 @@ class Posterior(Analysis):
         summary = self.intervals().assign(
             estimate=table.estimate, linear_stderr=table.stderr, unit=table.unit
         )
-        draw_samples(figure, self.samples, summary, "posterior draws", always=True)
+        draw_samples(
+            figure, self.samples.clip(-1e100, 1e100), summary, "posterior draws", always=True
+        )

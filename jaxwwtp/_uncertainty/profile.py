@@ -1,5 +1,6 @@
 """`profile`: intervals from the likelihood itself."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -8,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxwwtp._core.equations import Equations
-from jaxwwtp._core.errors import InputError, as_mapping, require_known
+from jaxwwtp._core.errors import InputError, as_mapping, as_names, require_known
 from jaxwwtp._engine.trajectory import System, trajectory
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import refit, require_optimum
 from jaxwwtp._estimation.prediction import chosen_run, require_curve
-from jaxwwtp._matrix.parser import parse
+from jaxwwtp._matrix.parser import NAME, parse
 from jaxwwtp._simulation.simulate import as_times
 from jaxwwtp._uncertainty.constrained import Derived
 from jaxwwtp._uncertainty.profile_result import Profile, Trace
@@ -42,10 +43,8 @@ def profile(
     """
     require_optimum(fit, "A profile")
     names = list(fit.problem._names)
-    chosen = (
-        names if parameters is None else [parameters] if isinstance(parameters, str) else parameters
-    )
-    require_known(chosen := list(chosen), names, "The fit", "estimated parameter")
+    chosen = names if parameters is None else as_names(parameters, "parameters")
+    require_known(chosen, names, "The fit", "estimated parameter")
     wanted: dict[str, int | Derived] = {name: names.index(name) for name in chosen}
     for make, given, what in (
         (_derived, derived, "derived"),
@@ -84,12 +83,22 @@ def _derived(fit: Fit, name: str, definition: Any) -> Callable[[Any], Any]:
     moving = {unknown.quantity for unknown in problem._unknowns}
     moving |= {key for run in problem._runs for key in run.conditions.inputs}
     fixed = {k: x for k, x in each[0].items() if k not in moving and all(v[k] == x for v in each)}
-    function = parse(definition, f'"{name}"').value if isinstance(definition, str) else definition
     known = (*problem._names, *fixed)
+    function = _formula(definition, name, known) if isinstance(definition, str) else definition
     Equations(None, (), known, {name: lambda t, x, p: function(p)}).check()
     return lambda theta: jnp.asarray(
         function(fixed | dict(zip(problem._names, theta, strict=True))), float
     )
+
+
+def _formula(text: str, name: str, known: Sequence[str]) -> Callable[[Any], Any]:
+    """A formula in which names such as X(0) and mu[A], which the grammar lacks, may stand."""
+    odd = sorted((key for key in known if not NAME.fullmatch(key)), key=len, reverse=True)
+    aliases = {f"_{i}_": key for i, key in enumerate(odd)}
+    for alias, key in aliases.items():
+        text = re.sub(rf"(?<!\w){re.escape(key)}", alias, text)
+    formula = parse(text, f'"{name}"')
+    return lambda p: formula.value(p | {alias: p[key] for alias, key in aliases.items()})
 
 
 def _prediction(fit: Fit, name: str, definition: Any) -> Callable[[Any], Any]:

@@ -133,8 +133,11 @@ class Profile(Analysis):
         linear = table[["linear lower", "linear upper"]].to_numpy()
         with np.errstate(invalid="ignore"):
             apart = np.abs(table[["lower", "upper"]].to_numpy() - linear) > 0.1 * np.diff(linear)
+        apart |= np.isinf(linear) != np.isinf(table[["lower", "upper"]].to_numpy())
         if (differ := table.index[apart.any(axis=1)]).size:
             return f"The linear interval misleads for {listed(differ)}; use the profile's."
+        if np.isinf(linear).all():
+            return "Neither the profiles nor the linear approximation set any end."
         return "The profiles agree with the linear intervals."
 
     def _draw(self, figure: "Figure") -> None:

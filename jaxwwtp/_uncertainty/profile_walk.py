@@ -95,6 +95,7 @@ def walk(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
     """Follow a profile downwards (side -1) or upwards (+1) until it passes the `level`."""
     space, reach = fit.problem._layout.space, threshold(level, q.yardstick.dof)
     stride, bound = threshold(0.99, max(q.yardstick.dof, 5)) / _STRIDES, q.bounds[side > 0]
+    fallback = fit._fallback
     points, tau = [Point(q.value, fit._theta, 0.0, True)], [0.0]
     # The change of the estimates' coordinates, and of the quantity's, for a unit of tau.
     direction = q.tangent * np.hypot(q.value, q.scale) / space.stretch(fit._theta)
@@ -113,9 +114,9 @@ def walk(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
         point = q.solve(target, guess, error)
         if not point.converged or q.yardstick.t(point.rise) > tau[-1] + 2 * stride:
             # The guess may have led into another valley.
-            point = min(
-                point, q.solve(target, last.theta, error), key=lambda p: (not p.converged, p.rise)
-            )
+            point = min(point, q.solve(target, last.theta, error), key=_worth)
+        if fallback is not None:
+            point = min(point, q.solve(target, fallback, error), key=_worth)
         if point.converged and point.rise < BETTER:
             return Branch([*points, point], [*tau, 0.0], "better")
         new = float(q.yardstick.t(point.rise)) if point.converged else np.inf
@@ -133,6 +134,10 @@ def walk(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
         points.append(point)
         tau.append(new)
     return Branch(points, tau, "failed")
+
+
+def _worth(point: Point) -> tuple[bool, float]:
+    return not point.converged, point.rise
 
 
 def _refined(q: Quantity, branch: Branch) -> Branch:

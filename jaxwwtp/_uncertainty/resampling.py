@@ -79,7 +79,7 @@ class Resampler:
             )
             few_blocks += [name] * (length > 1 and rows.size < 15 * length)
             series.append(Series(rows, centred * np.sqrt(variance / np.mean(centred**2)), length))
-        flipped = z / np.sqrt(np.maximum(1 - leverage, 0.01)) if method == "wild" else None
+        flipped = information.unshrunk(z) if method == "wild" else None
         response = information.directions.determined @ information.directions.influence.T
         if flipped is not None:  # Each point's variance rests on its own residual alone.
             source, source_dof = np.arange(z.size), [1.0] * z.size

@@ -12,7 +12,7 @@ from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import require_optimum
 from jaxwwtp._estimation.information import satterthwaite
 from jaxwwtp._estimation.likelihood import density
-from jaxwwtp._uncertainty.analysis import Analysis, doubts
+from jaxwwtp._uncertainty.analysis import Analysis, doubts, linear_doubts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,9 +38,7 @@ class Sandwich(Analysis):
         self._fit, self._lags = fit, lags
         information, directions = fit._information, fit._information.directions
         found = density(information.scatter, information.z, fit._observed)
-        scores = found.pull / np.sqrt(
-            (found.expected + 1e-200) * np.maximum(1 - information.leverage, 0.01)
-        )
+        scores = information.unshrunk(found.pull / np.sqrt(found.expected + 1e-200))
         response = directions.influence @ directions.determined.T
         shifts = response * scores[:, None]
         covariance = shifts.T @ shifts
@@ -76,7 +74,7 @@ class Sandwich(Analysis):
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
         met = ("changing_variance", "sd_too_small", *["autocorrelated"] * bool(self._lags))
-        findings = list(doubts(self._fit, met))
+        findings = [*doubts(self._fit, met), *linear_doubts(self._fit)]
         reach = 2 / (1 - min(self._fit.diagnostics.lag_1.fillna(0).max(), 0.9999))
         if self._lags and self._lags < reach - 2:
             message = f"The residuals stay correlated over about {reach:.0f} points. Use more lags."

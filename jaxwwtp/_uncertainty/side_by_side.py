@@ -115,12 +115,14 @@ class IntervalComparison(Result):
             for f in self._results[name].findings
             if f.code in _SPOILERS or (f.severity == "failure" and f.code not in shared)
         ]
+        if self._results[name].intervals().reindex(self.fit.problem._names).isna().any(axis=None):
+            found.append(Finding("incomplete", "note", f"The {name} lacks some intervals."))
         for check in self._checks:
-            found += [
-                f
-                for f in check.findings
-                if f.code == "undercovers" and f.message.startswith(f"The {name.lower()} ")
-            ]
+            failures = [f for f in check.findings if f.code == "undercovers"]
+            if name.lower() in check._methods:
+                found += [f for f in failures if f.message.startswith(f"The {name.lower()} ")]
+            else:  # Not having been checked is no merit.
+                found += failures
         return found
 
     def _files(self) -> dict[str, pd.DataFrame]:
@@ -136,16 +138,16 @@ class IntervalComparison(Result):
             for name in self._results:
                 other = limits[name].to_numpy()
                 apart = np.abs(other - chosen) > 0.1 * np.minimum(np.diff(chosen), np.diff(other))
+                apart |= (np.isinf(other) != np.isinf(chosen)) & ~np.isnan(other)
                 differ += list(limits.index[apart.any(axis=1)])
         if self.findings:
             return f"No method here meets all its assumptions; the {best} intervals come closest."
+        if not np.isfinite(chosen).all():
+            return f"Believe the {best} intervals: the data leave an end open."
         if not differ and len(self._results) > 1:
             return "The methods agree to a tenth of an interval's width, so any of them will do."
         opening = f"The methods differ for {listed(dict.fromkeys(differ))}. " if differ else ""
-        return (
-            f"{opening}Believe the {best} intervals, which make the fewest approximations that "
-            "fail here."
-        )
+        return f"{opening}Believe the {best} intervals, which assume the least."
 
     def _draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.intervals import draw_intervals

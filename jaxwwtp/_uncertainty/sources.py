@@ -35,7 +35,10 @@ def draw_values(
     seed: int,
 ) -> Draws:
     """Values for the estimates, and for any other quantity that `source` names."""
-    known = {**problem.model._quantities, **problem.estimate}
+    # What has an estimate for each experiment goes by those names.
+    estimated = {unknown.quantity for unknown in problem._unknowns}
+    fixed = {k: q for k, q in problem.model._quantities.items() if k not in estimated}
+    known = {**fixed, **problem.estimate}
     given = source if isinstance(source, pd.DataFrame) else getattr(source, "samples", None)
     if correlation is not None and not isinstance(source, Mapping):
         raise InputError("`correlation` goes with a dict of distributions.")
@@ -89,8 +92,9 @@ def _resampled(
     given: pd.DataFrame, known: Any, problem: Problem, count: int, sampling: str, seed: int
 ) -> Draws:
     require_known(given.columns, known, "The problem", "parameter")
-    if not len(given) or not np.isfinite(given.to_numpy(float)).all():
-        raise InputError("The samples to draw from must be finite, and there must be some.")
+    numeric = all(column.dtype.kind in "fiu" for _, column in given.items())
+    if not given.size or not numeric or not np.isfinite(given.to_numpy(float)).all():
+        raise InputError("The samples to draw from must be finite numbers, and there must be some.")
     if sampling != "random":
         raise InputError(
             f'"{sampling}" sampling needs distributions; existing samples are used as they are.'
@@ -145,7 +149,10 @@ def _iman_conover(values: pd.DataFrame, correlation: Any, seed: int) -> pd.DataF
         require_known([*correlation.index, *correlation], list(values), "source", "distribution")
         identity = pd.DataFrame(np.eye(size), values.columns, values.columns)
         correlation = correlation.reindex_like(identity).fillna(identity)
-    target = np.asarray(correlation, float)
+    try:
+        target = np.asarray(correlation, float)
+    except (TypeError, ValueError):
+        target = np.zeros(0)
     square = target.shape == (size, size) and np.allclose(target, target.T)
     if not square or not np.allclose(np.diag(target), 1) or count <= size + 1:
         raise InputError(

@@ -18,6 +18,7 @@ def test_exact_intervals_cover_at_their_level_and_too_narrow_ones_are_caught():
     # Noise twice as large as the fit is told leaves P(|z| < 0.98) of the intervals right.
     wrong = jw.coverage(line_fit(sd=0.2), 400, "fisher", noise=jw.noise.Normal(sd=0.4))
     assert wrong.rates.fisher.b == pytest.approx(0.673, abs=0.07) and "undercovers" in codes(wrong)
+    assert "No method" in jw.compare_intervals(jw.sandwich(wrong.fit), wrong).verdict
 
 
 def test_a_bootstrap_of_five_points_is_shown_to_cover_too_seldom():

@@ -54,6 +54,11 @@ def test_a_point_with_harmless_radii_still_fails_on_its_gradient():
     assert not result.at_optimum
 
 
+def test_an_estimate_on_a_bound_is_a_minimum_whose_linear_intervals_are_in_doubt():
+    result = jw.curvature(line_fit(estimate={"a": 1, "b": jw.Parameter(0.1, upper=0.3)}))
+    assert result.at_optimum and "on_bound" in codes(result) and "in doubt" in result.verdict
+
+
 def test_puromycin_has_the_curvatures_that_r_prints():
     model = jw.Model.algebraic(
         {"rate": lambda c, p: p["Vm"] * c / (p["K"] + c)}, {"Vm": 200, "K": 0.05}

@@ -9,7 +9,7 @@ from scipy import stats
 
 import jaxwwtp as jw
 
-from examples import DECAY, LINE, codes, decay_data, line_fit
+from examples import DECAY, LINE, codes, decay_data, line_data, line_fit
 
 PLAN = jw.Problem(DECAY, jw.Experiment.planned([1, 10], "S"), ["k"])
 
@@ -42,6 +42,11 @@ def test_a_fits_covariance_gives_the_regression_band_and_its_bootstrap_the_same(
     assert jw.monte_carlo(fit, samples=50).samples.equals(
         jw.monte_carlo(fit, samples=90).samples[:50]
     )
+
+
+def test_a_covariance_from_few_points_is_said_to_give_bands_that_are_too_narrow():
+    widening = stats.t.ppf(0.975, 3) / stats.norm.ppf(0.975)
+    assert f"{widening:.2g} times as wide" in jw.monte_carlo(line_fit(line_data()[::4])).verdict
 
 
 def test_an_initial_value_can_be_uncertain_beside_the_fit():
@@ -102,6 +107,7 @@ def test_memory_does_not_grow_with_the_trajectories():
         (None, "needs two bounds"),
         ({"K": stats.norm()}, 'Closest: "k"'),
         ({"k": 3}, "needs a distribution"),
+        (pd.DataFrame({"k": ["x"]}), "finite numbers"),
         ({"k": stats.norm(-9)}, "outside its bounds"),
     ],
 )

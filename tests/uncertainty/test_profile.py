@@ -60,7 +60,7 @@ def test_a_ratio_gets_fiellers_interval_and_a_prediction_the_linear_one(level):
 def test_the_profile_of_an_ode_prediction_matches_a_reparameterised_fit():
     fit, y = jw.fit(jw.Problem(DECAY, jw.Experiment(decay_data()), ["k", "S(0)"])), decay_data().S
     result = jw.profile(
-        fit, derived={"half-life": lambda p: np.log(2) / p["k"]}, predictions={"S9": ("S", 9)}
+        fit, derived={"half-life": "log(2)/k + 0*S(0)"}, predictions={"S9": ("S", 9)}
     )
     limits = result.intervals()
     assert_allclose(limits.loc["half-life"], np.log(2) / limits.loc["k"][::-1], rtol=1e-5)
@@ -77,9 +77,24 @@ def test_the_profile_of_an_ode_prediction_matches_a_reparameterised_fit():
 def test_of_two_parameters_that_act_as_one_only_the_product_has_ends():
     values = {"a": 1, "u": jw.Parameter(1, 0), "v": jw.Parameter(1, 0)}
     fit = fit_curve(lambda t, p: p["a"] + p["u"] * p["v"] * t, values, line_data())
-    result = jw.profile(fit, derived={"b": "u*v"})
+    result = jw.profile(fit, derived={"b": lambda p: p["u"] * p["v"]})
     assert np.isinf(result.intervals().loc[["u", "v"]].upper).all() and "open_end" in codes(result)
     assert_allclose(result.intervals().loc[["a", "b"]], line_fit().intervals(), rtol=1e-4)
+
+
+def test_a_derived_profile_leaves_the_plateau_that_a_runaway_fit_lies_on():
+    s = np.linspace(0.1, 1.5, 10)
+    y = 10 * s / (4 + s) + 0.25 * noise(3, 10)
+    values = {"V": jw.Parameter(10, 0), "K": jw.Parameter(4, 0)}
+    fit = fit_curve(lambda t, p: p["V"] * t / (p["K"] + t), values, pd.DataFrame({"t": s, "y": y}))
+    upper = jw.profile(fit, [], derived={"r": "V/K"}).intervals().upper.r
+    least = (
+        ((y - upper * s / (1 + s / np.geomspace(0.01, 1e6, 20_000)[:, None])) ** 2)
+        .sum(axis=1)
+        .min()
+    )
+    assert "runaway" in codes(fit)
+    assert (least / fit.sse - 1) * fit.dof == pytest.approx(stats.f.ppf(0.95, 1, fit.dof), rel=0.01)
 
 
 def test_an_end_that_only_a_bound_sets_is_open_and_the_bound_is_named():

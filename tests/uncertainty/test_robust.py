@@ -9,7 +9,7 @@ from scipy import signal
 
 import jaxwwtp as jw
 
-from examples import DESIGN, TIMES, codes, line_fit, noise
+from examples import DESIGN, LINE, TIMES, codes, line_data, line_fit, noise
 from shared_data import shared
 
 
@@ -26,6 +26,12 @@ def test_the_sandwich_and_the_wild_bootstrap_give_the_textbook_hc2(lags):
         assert_allclose(
             jw.bootstrap(fit, 8000, "wild").stderr, np.sqrt(np.diag(expected)), rtol=0.03
         )
+
+
+def test_a_point_that_alone_sets_a_parameter_keeps_the_models_variance():
+    experiments = [jw.Experiment(line_data()), jw.Experiment(line_data(1)[9:10])]
+    fit = jw.fit(jw.Problem(LINE, experiments, ["b"], per_experiment=["a"]))
+    assert jw.sandwich(fit).stderr.iloc[-1] == pytest.approx(fit.stderr.iloc[-1], rel=0.05)
 
 
 def test_a_block_bootstrap_recovers_most_of_the_error_that_autocorrelation_hides():
