@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 
 _TINY = 1e-100  # keeps 0 / 0 away when a constant is on its bound
@@ -14,7 +15,20 @@ def _size(x: Any) -> Any:
 
 def monod(s: Any, k: Any) -> Any:
     """s / (k + s). It is odd in s, so that a slightly negative s returns to zero."""
-    return s / (k + _TINY + _size(s))
+    return _saturation(jnp.asarray(s, float), jnp.asarray(k, float) + _TINY)
+
+
+@jax.custom_jvp
+def _saturation(s: Any, k: Any) -> Any:
+    return s / (k + _size(s))
+
+
+@_saturation.defjvp
+def _saturation_jvp(primals: Any, tangents: Any) -> Any:
+    # One division in all, where the quotient rule would divide again for every sensitivity.
+    (s, k), (ds, dk) = primals, tangents
+    inverse = 1 / (k + _size(s))
+    return s * inverse, (k * inverse * inverse) * ds - (s * inverse * inverse) * dk
 
 
 def inhibition(s: Any, k: Any) -> Any:
