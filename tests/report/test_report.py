@@ -46,7 +46,7 @@ def test_chromium_shows_the_page_without_a_network(result, tmp_path):
         "Bootstrap",
         "What produced this report",
     ]
-    assert len(widths) == 4 and min(widths) > 300
+    assert len(widths) == 5 and min(widths) > 300
     for expected in (
         NAME,
         f"{result.fit.estimates.k:.5g}",
