@@ -19,6 +19,14 @@ if TYPE_CHECKING:
     from jaxwwtp._estimation.fitting import evaluate, fit
     from jaxwwtp._estimation.problem import Problem
     from jaxwwtp._estimation.synthesize import synthesize
+    from jaxwwtp._identifiability.collinearity import collinearity
+    from jaxwwtp._identifiability.design import optimal_design
+    from jaxwwtp._identifiability.diagnosis import diagnose
+    from jaxwwtp._identifiability.expected import expected_errors
+    from jaxwwtp._identifiability.global_sensitivity import global_sensitivity
+    from jaxwwtp._identifiability.local import sensitivity
+    from jaxwwtp._identifiability.structural.analysis import structural_identifiability
+    from jaxwwtp._identifiability.sweep import sampling_sweep
     from jaxwwtp._matrix.process_matrix import ProcessMatrix
     from jaxwwtp._report.page import report
     from jaxwwtp._simulation.simulate import simulate, solve
@@ -49,23 +57,31 @@ __all__ = [
     "SolveError",
     "Solver",
     "bootstrap",
+    "collinearity",
     "compare",
     "compare_intervals",
     "coverage",
     "curvature",
+    "diagnose",
     "evaluate",
+    "expected_errors",
     "fit",
+    "global_sensitivity",
     "kinetics",
     "mcmc",
     "models",
     "monte_carlo",
     "noise",
+    "optimal_design",
     "profile",
     "report",
     "run_study",
+    "sampling_sweep",
     "sandwich",
+    "sensitivity",
     "simulate",
     "solve",
+    "structural_identifiability",
     "synthesize",
 ]
 __version__ = version("jaxwwtp")
@@ -94,6 +110,14 @@ _HOMES = {
     "monte_carlo": "_uncertainty.monte_carlo",
     "profile": "_uncertainty.profile",
     "sandwich": "_uncertainty.sandwich",
+    "collinearity": "_identifiability.collinearity",
+    "diagnose": "_identifiability.diagnosis",
+    "expected_errors": "_identifiability.expected",
+    "global_sensitivity": "_identifiability.global_sensitivity",
+    "optimal_design": "_identifiability.design",
+    "sampling_sweep": "_identifiability.sweep",
+    "sensitivity": "_identifiability.local",
+    "structural_identifiability": "_identifiability.structural.analysis",
     "evaluate": "_estimation.fitting",
     "fit": "_estimation.fitting",
     "report": "_report.page",

@@ -49,3 +49,11 @@ def least_squares(design, y, weights=1.0):
 
 def codes(result):
     return {finding.code for finding in result.findings}
+
+
+def andrews_problem(estimate=("mu_max", "KS", "KI"), **noise_settings):
+    """The respirometric test of Guisasola et al. (2006), sampled each minute."""
+    planned = jw.Experiment.planned(np.arange(51), "OUR", time_unit="min")
+    return jw.Problem(
+        jw.models.andrews(), planned, estimate, noise=jw.noise.Normal(**noise_settings)
+    )

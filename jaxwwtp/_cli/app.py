@@ -104,7 +104,8 @@ def fit(
     reading: dict[str, Any] = {"data": str(data), "time": time, "time_unit": time_unit}
     reading |= {"time_zero": time_zero, "sheet": sheet}
     reading["where"] = dict(pairs(where, "--where", "COLUMN=VALUE"))
-    analyses = {"fit": {"starts": starts, "seed": seed}}
+    analyses: dict[str, Any] = {"fit": {"starts": starts, "seed": seed}}
+    analyses["diagnosis"] = {"propose": out is not None}
     if bootstrap is not None:
         analyses["bootstrap"] = {"samples": bootstrap, "seed": seed}
     study = studies.from_options(model, reading, column, unit, estimate, values, analyses)

@@ -15,9 +15,11 @@ from jaxwwtp._core.text import format_rows, wrapped
 from jaxwwtp._core.toml_files import read_toml
 from jaxwwtp._core.units import convert
 from jaxwwtp._estimation.fitting import evaluate
+from jaxwwtp._identifiability.point import point_of
 from jaxwwtp._matrix.files import read_model_text, write_model_text
 from jaxwwtp._matrix.process_matrix import MatrixModel, ProcessMatrix
 from jaxwwtp._simulation.simulate import simulate as run_model
+from jaxwwtp._study.analyses import is_planned
 from jaxwwtp._study.building import build_problem, read_study
 from jaxwwtp._study.model_source import find_model, model_path
 from jaxwwtp._study.rate_tables import reconcile_rates
@@ -67,7 +69,7 @@ def _check_study(path: Path) -> bool:
             print(result._heading(), end="\n\n")
     if (problem := build_problem(study, path.parent)) is not None:
         print(problem, end="\n\n")
-        evaluate(problem)
+        _ = point_of(problem, "").linearized if is_planned(problem) else evaluate(problem)
         if not _conserves(problem.model):
             return False
     print(f"{path.name} is ready to run.")

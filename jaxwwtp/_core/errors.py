@@ -29,6 +29,12 @@ def listed(names: Iterable[Any]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def saying(names: Iterable[Any], one: str, several: str) -> str:
+    """Names with the verb that agrees with them: "a is", "a and b are"."""
+    words = list(names)
+    return f"{listed(words)} {one if len(words) == 1 else several}"
+
+
 def counted(count: int, noun: str) -> str:
     """A count with its noun: "1 start", "20 starts"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

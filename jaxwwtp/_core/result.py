@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Severity = Literal["failure", "warning", "note"]
 SEVERITIES: tuple[Severity, ...] = ("failure", "warning", "note")
 _ROUGH = ("stderr", "bias", "error", "ratio", "weight")
-_WORD_COLUMNS = ("unit", "quality", "remark")
+_WORD_COLUMNS = ("unit", "quality", "remark", "status", "tied_to")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""One experiment solved for many sets of values."""
+"""A model solved for many sets of values."""
 
 from functools import partial
 
@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxwwtp._engine.observation import Design, Structure, predict
 from jaxwwtp._engine.trajectory import Schedule, System, trajectory
 
 
@@ -22,3 +23,13 @@ def trajectories(system: System, values: Array, schedule: Schedule, count: Array
 
     shape = (len(values), schedule.times.size, len(system.outputs))
     return lax.fori_loop(0, count, add, jnp.zeros(shape))
+
+
+@partial(jax.jit, static_argnums=0)
+def predictions(structure: Structure, design: Design, thetas: Array, count: Array) -> Array:
+    """The model's value at each observation, for the first `count` rows of `thetas`."""
+
+    def add(i: Array, done: Array) -> Array:
+        return lax.dynamic_update_index_in_dim(done, predict(structure, design, thetas[i]), i, 0)
+
+    return lax.fori_loop(0, count, add, jnp.zeros((len(thetas), design.cells.size)))

@@ -86,6 +86,9 @@ def linearize(structure: Structure, design: Design, theta: Array) -> tuple[Array
     return outputs.reshape(-1)[design.cells], jacobian.reshape(-1, columns.size)[design.cells]
 
 
+compiled_linearize = jax.jit(linearize, static_argnums=0)
+
+
 def experiment_values(structure: Structure, design: Design, theta: Array) -> Array:
     """Each experiment's parameters and initial values, with the estimates in their places."""
     columns = list(jnp.unstack(jnp.asarray(design.values), axis=1))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # The limits on the relative error are those of Sin & Gernaey (2016).
 GOOD, POOR = 0.1, 0.5
 _INSEPARABLE = 0.99
-_TOO_NARROW = (
+TOO_NARROW = (
     "autocorrelated",
     "derivative_mismatch",
     "noise_undetermined",
@@ -32,7 +32,7 @@ def grades(fit: "Fit", relative: Any) -> list[str]:
         "undetermined": np.isinf(fit._information.stderr) | fit._searches.ends.runaway[fit._best],
         "on bound": fit._on_bound,
         "unconverged": np.full(relative.size, bool(fit._searches.method) and not fit.converged),
-        "doubtful": (relative <= POOR) & any(f.code in _TOO_NARROW for f in fit._assumptions),
+        "doubtful": (relative <= POOR) & any(f.code in TOO_NARROW for f in fit._assumptions),
         "good": relative < GOOD,
         "fair": relative <= POOR,
     }

@@ -75,7 +75,7 @@ class Fit(Result):
     def covariance(self) -> pd.DataFrame:
         """The inverse of the Fisher information."""
         names = self._problem._names
-        return pd.DataFrame(self._information.covariance, names, names)
+        return pd.DataFrame(self._information.directions.covariance, names, names)
 
     @property
     def correlation(self) -> pd.DataFrame:

@@ -39,6 +39,19 @@ class Directions(NamedTuple):
         # Numerical error leaks into the open directions too, but never outweighs the known part.
         return np.where(unknown > known, np.inf, known)
 
+    @property
+    def stderr(self) -> Floats:
+        """The standard errors, infinite for what the data do not determine."""
+        return np.sqrt(self.variance(np.eye(len(self.idle))))
+
+    @property
+    def covariance(self) -> Floats:
+        """An undetermined parameter has infinite variance and undefined covariances."""
+        root, lost = self.determined, np.isinf(self.stderr)
+        covariance = np.where(lost[:, None] | lost[None], np.nan, root @ root.T)
+        covariance[lost, lost] = np.inf
+        return covariance
+
 
 def split_directions(weighted: Floats, least_effect: Floats, cutoff: float) -> Directions:
     """Columns are scaled to unit length first, so that the rank does not depend on units."""
@@ -125,15 +138,7 @@ class Information:
     @property
     def stderr(self) -> Floats:
         """The standard errors, infinite for what the data do not determine."""
-        return np.sqrt(self.directions.variance(np.eye(len(self.directions.idle))))
-
-    @property
-    def covariance(self) -> Floats:
-        """An undetermined parameter has infinite variance and undefined covariances."""
-        root, lost = self.directions.determined, np.isinf(self.stderr)
-        covariance = np.where(lost[:, None] | lost[None], np.nan, root @ root.T)
-        covariance[lost, lost] = np.inf
-        return covariance
+        return self.directions.stderr
 
     @property
     def correlation(self) -> Floats:

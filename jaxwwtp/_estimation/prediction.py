@@ -46,8 +46,10 @@ def chosen_run(problem: Problem, experiment: str | Experiment) -> tuple[Run, dic
 
 def has_curve(run: Run) -> bool:
     """Whether the outputs are a function of time, which regressor columns can prevent."""
+    if not run.regressors.shape[1]:
+        return True
     rows = run.regressors.loc[run.observations.row].groupby(run.observations.time.to_numpy())
-    return not run.regressors.shape[1] or bool((rows.nunique() <= 1).all(axis=None))
+    return bool((rows.nunique() <= 1).all(axis=None))
 
 
 def require_curve(run: Run) -> None:

@@ -21,7 +21,7 @@ from jaxwwtp._estimation.data_findings import review_data
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.layout import Layout, lay_out
 from jaxwwtp._estimation.run import Run, read_run
-from jaxwwtp._estimation.unknowns import resolve_unknowns
+from jaxwwtp._estimation.unknowns import Unknown, resolve_unknowns
 from jaxwwtp._simulation.simulate import as_solver
 from jaxwwtp.noise import Normal
 from jaxwwtp.noise._base import Noise, require_noise
@@ -139,15 +139,20 @@ class Problem:
 
     def _with_observed(self, observed: NDArray[np.float64]) -> Self:
         """This problem with other values, in the order of `data`."""
-        changed = copy.copy(self)
-        for cached in ("_observations", "_layout"):
-            changed.__dict__.pop(cached, None)
-        changed._runs = []
+        runs = []
         for i, run in enumerate(self._runs):
             rows = run.observations.assign(observed=observed[self._observations.run == i])
             numbers = rows.pivot(index="row", columns="column", values="observed")
             experiment = run.experiment._with_numbers(numbers)
-            changed._runs.append(dataclasses.replace(run, experiment=experiment, observations=rows))
+            runs.append(dataclasses.replace(run, experiment=experiment, observations=rows))
+        return self._with(runs, self._unknowns)
+
+    def _with(self, runs: Sequence[Run], unknowns: Sequence[Unknown]) -> Self:
+        """This problem with other runs or unknowns."""
+        changed = copy.copy(self)
+        for cached in ("_observations", "_layout"):
+            changed.__dict__.pop(cached, None)
+        changed._runs, changed._unknowns = list(runs), list(unknowns)
         return changed
 
     def to_dict(self) -> dict[str, Any]:

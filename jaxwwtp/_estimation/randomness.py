@@ -14,6 +14,8 @@ class Stream(IntEnum):
     DESIGN = 3
     MCMC = 4
     COVERAGE = 5
+    SENSITIVITY = 6
+    PLANNING = 7
 
 
 def generator(seed: int, stream: Stream, index: int) -> np.random.Generator:

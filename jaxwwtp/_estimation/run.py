@@ -1,6 +1,7 @@
 """An experiment read against a model: its conditions and observations in the model's units."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,16 @@ class Run:
     regressors: pd.DataFrame
     columns: dict[str, list[str]]
     clock: Elapsed
+
+
+def resampled(run: Run, grids: Mapping[str, Any]) -> Run:
+    """A run under the same conditions that observes each output at other times, with weight 1."""
+    blocks = [
+        pd.DataFrame({"output": output, "time": np.asarray(times, float), "column": output})
+        for output, times in grids.items()
+    ]
+    rows = pd.concat(blocks, ignore_index=True).assign(observed=np.nan, weight=1.0)
+    return replace(run, observations=rows.assign(row=rows.index), regressors=pd.DataFrame())
 
 
 def read_run(model: Model, experiment: Experiment, name: str, noise: Noise) -> Run:

@@ -64,4 +64,4 @@ def shared_legend(figure: Figure) -> None:
         handles, names = axes.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
     handles, names = list(entries.values()), list(entries)
-    figure.legend(handles, names, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
+    figure.legend(handles, names, loc="outside lower center", ncols=6, frameon=False, fontsize=9)

@@ -12,6 +12,7 @@ from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.files import require_absent, write_whole
 from jaxwwtp._core.result import Finding, Result
 from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._identifiability.diagnosis import Diagnosis, diagnose
 from jaxwwtp._report.provenance import provenance
 from jaxwwtp._report.sections import section
 from jaxwwtp._uncertainty.side_by_side import comparisons
@@ -23,7 +24,8 @@ def report(
     """Write one HTML page that needs no network, and return its path.
 
     Args:
-        *results: Fits and analyses. The fit that an analysis was made from is included.
+        *results: Fits and analyses. The fit that an analysis was made from is included, and each
+            fit is led by its diagnosis.
         path: The file to write.
         title: The page's heading.
         overwrite: Whether to replace a file that exists.
@@ -51,18 +53,29 @@ def _verdicts(results: Sequence[Result]) -> list[tuple[str, str, list[Finding]]]
     return verdicts
 
 
+def _in_order(results: Sequence[Result]) -> list[Result]:
+    """The results, each after the fit that it is of, and each fit after its diagnosis."""
+    diagnoses = {result._fit: result for result in results if isinstance(result, Diagnosis)}
+    shown: dict[Result, None] = {}
+    for result in results:
+        fit = result if isinstance(result, Fit) else getattr(result, "_fit", None)
+        if fit is not None and fit not in shown:
+            shown |= dict.fromkeys([diagnoses.get(fit) or diagnose(fit), fit])
+        shown[result] = None
+    return list(shown)
+
+
 def render(results: Sequence[Result], title: str, failures: Mapping[str, str]) -> str:
     """The page. `failures` gives the reason for each analysis that could not be run."""
-    shown = list(
-        dict.fromkeys(r for result in results for r in (getattr(result, "fit", result), result))
-    )
+    shown = _in_order(results)
     shown += comparisons(shown)
-    problems = list(dict.fromkeys(result.problem for result in shown if isinstance(result, Fit)))
+    problems = list(dict.fromkeys(r._problem for r in shown if hasattr(r, "_problem")))
     names = ", ".join(dict.fromkeys(problem.model.name for problem in problems))
+    work = "Calibration" if any(isinstance(result, Fit) for result in shown) else "Analysis"
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = files("jaxwwtp._report").joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
-        title=title or (f"Calibration of the model {names}" if names else shown[0]._title),
+        title=title or (f"{work} of the model {names}" if names else shown[0]._title),
         date=dt.datetime.now(dt.UTC).strftime("%Y-%m-%d %H:%M UTC"),
         synthetic=any(e._synthetic for problem in problems for e in problem.experiments),
         verdicts=_verdicts(shown),

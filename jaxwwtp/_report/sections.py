@@ -7,6 +7,8 @@ from jaxwwtp._core.result import Result
 from jaxwwtp._estimation.fit_findings import GOOD, POOR
 from jaxwwtp._estimation.fit_panels import fit_panels
 from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._identifiability.diagnosis import Diagnosis
+from jaxwwtp._identifiability.global_result import GlobalSensitivity
 from jaxwwtp._plots.bands import draw_autocorrelation
 from jaxwwtp._plots.matrices import draw_correlation
 from jaxwwtp._plots.series import draw_fits, draw_residuals
@@ -89,3 +91,21 @@ def _bootstrap_section(result: Bootstrap) -> list[Block]:
         "intervals also correct for bias and skew."
     )
     return [table_block("Bootstrap", caption, table), figure_block("", "", result._draw)]
+
+
+@section.register
+def _diagnosis_section(result: Diagnosis) -> list[Block]:
+    caption = "A parameter is tied if others can make up for a change in it."
+    blocks = [table_block(result._title, caption, result.table())]
+    if (design := result._proposal.design) is not None:
+        caption = f"{design._instructions()} Check that it is feasible, and fit it with the others."
+        blocks.append(figure_block("Proposed experiment", caption, design._draw))
+    return blocks
+
+
+@section.register
+def _global_section(result: GlobalSensitivity) -> list[Block]:
+    blocks = section.dispatch(object)(result)
+    if result._point.cells.unique("time").size > 1:
+        blocks.append(figure_block("", "The leading parameters over time.", result._draw_over_time))
+    return blocks

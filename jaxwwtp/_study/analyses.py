@@ -1,17 +1,26 @@
-"""The analyses that a study can ask for after its fit, and how each is run."""
+"""The analyses that a study can ask for, and how each is run."""
 
-import math
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from scipy import stats
-
 from jaxwwtp._core.errors import InputError, require_choice, require_known
 from jaxwwtp._core.result import Result
+from jaxwwtp._core.toml_files import Section
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import ITERATIONS
 from jaxwwtp._estimation.problem import Problem
-from jaxwwtp._study.schema import Distribution, Study
+from jaxwwtp._identifiability import global_methods, local
+from jaxwwtp._identifiability.collinearity import NORMALISATIONS, collinearity
+from jaxwwtp._identifiability.design import optimal_design
+from jaxwwtp._identifiability.diagnosis import diagnose
+from jaxwwtp._identifiability.expected import expected_errors
+from jaxwwtp._identifiability.global_sensitivity import global_sensitivity
+from jaxwwtp._identifiability.point import point_of
+from jaxwwtp._identifiability.structural.analysis import structural_identifiability
+from jaxwwtp._identifiability.sweep import sampling_sweep
+from jaxwwtp._study.distributions import checked_law, numpyro_laws, scipy_laws
+from jaxwwtp._study.schema import Distribution, Grid, Study
 from jaxwwtp._uncertainty import coverage, resampling, sources
 from jaxwwtp._uncertainty.bootstrap import bootstrap
 from jaxwwtp._uncertainty.curvature import curvature
@@ -20,67 +29,59 @@ from jaxwwtp._uncertainty.monte_carlo import monte_carlo
 from jaxwwtp._uncertainty.profile import profile
 from jaxwwtp._uncertainty.sandwich import sandwich
 
-Runner = Callable[[Fit, dict[str, Any], Mapping[str, Result], bool | None], Result]
-
-
-def _law(name: str, given: Distribution) -> tuple[str, float, float]:
-    if len(kinds := given.given()) != 1:
-        raise InputError(f"{name} needs exactly one of normal, lognormal and uniform.")
-    ((kind, (first, second)),) = kinds.items()
-    if second <= (first if kind == "uniform" else 0) or (kind == "lognormal" and first <= 0):
-        raise InputError(
-            f"{name} has an impossible distribution. Write normal = [mean, sd], lognormal = "
-            "[median, sd of the log] or uniform = [lower, upper]."
-        )
-    return kind, first, second
-
-
-def _scipy(kind: str, first: float, second: float) -> Any:
-    if kind == "lognormal":
-        return stats.lognorm(second, scale=first)
-    return stats.norm(first, second) if kind == "normal" else stats.uniform(first, second - first)
-
-
-def _numpyro(kind: str, first: float, second: float) -> Any:
-    from numpyro import distributions
-
-    if kind == "lognormal":
-        return distributions.LogNormal(math.log(first), second)
-    return (distributions.Normal if kind == "normal" else distributions.Uniform)(first, second)
-
-
-def _mcmc(fit: Fit, settings: dict[str, Any], _: Any, progress: bool | None) -> Result:
-    priors = {k: _numpyro(*_law(k, x)) for k, x in settings.pop("priors", {}).items()}
-    return mcmc(fit, priors, **settings, progress=progress)
-
-
-def _monte_carlo(
-    fit: Fit, settings: dict[str, Any], done: Mapping[str, Result], progress: bool | None
-) -> Result:
-    source, limits = settings.pop("source", None), settings.pop("limits", {})
-    if isinstance(source, dict):
-        source = {name: _scipy(*_law(name, given)) for name, given in source.items()}
-    elif source is not None:
-        if source not in done:
-            raise InputError(f"It draws from the {source}, which could not be run.")
-        source = done[source]
-    result = monte_carlo(fit, source, **settings, progress=progress)
-    result._limits = limits
-    return result
-
-
-# In the order in which they run and are shown.
-ANALYSES: dict[str, Runner] = {
-    "curvature": lambda fit, *_: curvature(fit),
-    "profile": lambda fit, settings, *_: profile(fit, **settings),
-    "sandwich": lambda fit, settings, *_: sandwich(fit, **settings),
-    "bootstrap": lambda fit, settings, _, progress: bootstrap(fit, **settings, progress=progress),
-    "mcmc": _mcmc,
-    "coverage": lambda fit, settings, _, progress: coverage.coverage(
-        fit, **settings, progress=progress
-    ),
-    "monte_carlo": _monte_carlo,
+OF_A_FIT: dict[str, Callable[..., Result]] = {
+    "diagnosis": diagnose,
+    "curvature": curvature,
+    "profile": profile,
+    "sandwich": sandwich,
+    "bootstrap": bootstrap,
+    "mcmc": mcmc,
+    "coverage": coverage.coverage,
 }
+# In the order in which they run and are shown.
+ANALYSES: dict[str, Callable[..., Result]] = OF_A_FIT | {
+    "monte_carlo": monte_carlo,
+    "sensitivity": local.sensitivity,
+    "collinearity": collinearity,
+    "structural_identifiability": structural_identifiability,
+    "global_sensitivity": global_sensitivity,
+    "expected_errors": expected_errors,
+    "optimal_design": optimal_design,
+    "sampling_sweep": sampling_sweep,
+}
+
+
+def run_analysis(
+    name: str,
+    subject: Fit | Problem,
+    section: Section,
+    done: Mapping[str, Result],
+    running: Mapping[str, Any],
+) -> Result:
+    """One analysis with its table's keys as arguments, and what it takes of `running`."""
+    function = ANALYSES[name]
+    arguments = {key: _argument(key, value, done) for key, value in section.given().items()}
+    accepted = inspect.signature(function).parameters
+    return function(subject, **arguments, **{k: x for k, x in running.items() if k in accepted})
+
+
+def _argument(key: str, value: Any, done: Mapping[str, Result]) -> Any:
+    if isinstance(value, Grid):
+        return value.values()
+    if key == "priors":
+        return numpyro_laws(value)
+    if key == "doses":
+        return {dose.time: dose.add for dose in value}
+    if key == "source" and isinstance(value, str):
+        if value not in done:
+            raise InputError(f"It draws from the {value}, which could not be run.")
+        return done[value]
+    return scipy_laws(value) if key in ("source", "distributions") else value
+
+
+def is_planned(problem: Problem) -> bool:
+    """Whether an experiment has no data yet, so that there is nothing to fit."""
+    return any(experiment._planned for experiment in problem.experiments)
 
 
 def check_analyses(study: Study, problem: Problem) -> None:
@@ -98,10 +99,31 @@ def check_analyses(study: Study, problem: Problem) -> None:
             coverage.METHODS,
         ),
         ("the sampling", [study.monte_carlo and study.monte_carlo.sampling], sources.SAMPLING),
+        (
+            "the sensitivity's method",
+            [study.sensitivity and study.sensitivity.method],
+            local.METHODS,
+        ),
+        (
+            "the normalisation",
+            [study.collinearity and study.collinearity.normalisation],
+            NORMALISATIONS,
+        ),
+        (
+            "the global method",
+            [study.global_sensitivity and study.global_sensitivity.method],
+            global_methods.METHODS,
+        ),
     ]
     for what, values, options in choices:
         for value in filter(None, values):
             require_choice(value, options, f"In the study, {what}")
+    for name in study.model_fields_set & {"fit", *OF_A_FIT} if is_planned(problem) else ():
+        raise InputError(
+            f"[{name}] needs data, and the study has an experiment that is only planned."
+        )
+    for observed in filter(None, [study.sensitivity, study.collinearity, study.global_sensitivity]):
+        point_of(problem, "", observed.parameters).observing(None, observed.outputs)
     if study.profile is not None:
         require_known(
             study.profile.parameters or (), problem.estimate, "The study", "estimated parameter"
@@ -110,8 +132,11 @@ def check_analyses(study: Study, problem: Problem) -> None:
     if study.mcmc is not None:
         require_bayes()
         laws |= study.mcmc.priors
-    if (section := study.monte_carlo) is not None:
-        require_known(section.limits, problem.model.outputs, "The model", "output")
+    if study.global_sensitivity is not None:
+        laws |= study.global_sensitivity.distributions or {}
+    if study.monte_carlo is not None:
+        require_known(study.monte_carlo.limits, problem.model.outputs, "The model", "output")
+    for section in filter(None, [study.monte_carlo, study.optimal_design]):
         if isinstance(section.source, dict):
             require_known(
                 section.source,
@@ -124,4 +149,4 @@ def check_analyses(study: Study, problem: Problem) -> None:
             asked = [name for name in ("bootstrap", "mcmc") if getattr(study, name) is not None]
             require_known([section.source], asked, "The study", "analysis to draw from called")
     for name, law in laws.items():
-        _law(name, law)
+        checked_law(name, law)

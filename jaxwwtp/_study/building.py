@@ -15,7 +15,14 @@ from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._study.analyses import check_analyses
 from jaxwwtp._study.model_source import find_model
-from jaxwwtp._study.schema import Bounded, ExperimentSection, ModelSection, NoiseSection, Study
+from jaxwwtp._study.schema import (
+    Bounded,
+    ExperimentSection,
+    Grid,
+    ModelSection,
+    NoiseSection,
+    Study,
+)
 from jaxwwtp.noise import Censored
 from jaxwwtp.noise._base import Noise
 from jaxwwtp.noise._kinds import KINDS
@@ -89,7 +96,6 @@ def _value(given: float | Bounded, name: str, known: Mapping[str, Parameter], ke
 
 def _experiment(section: ExperimentSection, folder: Path) -> Experiment:
     arguments: dict[str, Any] = section.given() | {
-        "data": folder / Path(section.data).expanduser(),
         "doses": [Dose(dose.time, dose.add) for dose in section.doses],
         "inputs": {
             name: series if isinstance(series, str) else (series.times, series.values)
@@ -97,4 +103,14 @@ def _experiment(section: ExperimentSection, folder: Path) -> Experiment:
         },
         "noise": section.noise and _noise(section.noise),
     }
-    return Experiment(**arguments)
+    if (section.data is None) == (section.times is None) or (section.data and section.outputs):
+        raise InputError(
+            'Each experiment needs the key "data"; or, if it is only planned, "times" and '
+            '"outputs".'
+        )
+    if section.data is not None:
+        return Experiment(folder / Path(arguments.pop("data")).expanduser(), **arguments)
+    for key in arguments.keys() & {"time", "columns", "where", "sheet", "units", "time_zero"}:
+        raise InputError(f'A planned experiment has no data, so it cannot have "{key}".')
+    times = arguments.pop("times")
+    return Experiment.planned(times.values() if isinstance(times, Grid) else times, **arguments)

@@ -2,12 +2,14 @@
 
 import os
 from pathlib import Path
+from typing import cast
 
 from jaxwwtp._core.errors import Error
 from jaxwwtp._core.result import Result
+from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import fit
 from jaxwwtp._estimation.problem import Problem
-from jaxwwtp._study.analyses import ANALYSES
+from jaxwwtp._study.analyses import ANALYSES, OF_A_FIT, is_planned, run_analysis
 from jaxwwtp._study.building import build_problem, read_study
 from jaxwwtp._study.rate_tables import reconcile_rates
 from jaxwwtp._study.saving import Outcome, require_room, save
@@ -57,12 +59,17 @@ def carry_out(
 
 
 def _calibrate(study: Study, problem: Problem, outcome: Outcome, progress: bool | None) -> None:
-    fitted = outcome.results["fit"] = fit(problem, **study.fit.given(), progress=progress)
-    results = outcome.results
-    for name, run in ANALYSES.items():
-        if (section := getattr(study, name)) is not None:
+    results, subject = outcome.results, cast(Fit | Problem, problem)
+    if not is_planned(problem):
+        subject = results["fit"] = fit(problem, **study.fit.given(), progress=progress)
+    for name in ANALYSES:
+        if (section := getattr(study, name)) is not None and (
+            "fit" in results or name not in OF_A_FIT
+        ):
             try:
-                results[name] = run(fitted, section.given(), results, progress)
+                results[name] = run_analysis(
+                    name, subject, section, results, {"progress": progress}
+                )
             except Error as error:
                 outcome.failures[name] = str(error)
     for comparison in comparisons(list(results.values())):

@@ -5,9 +5,27 @@ from typing import Annotated
 
 from pydantic import Field
 
+from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.toml_files import Section
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class Grid(Section):
+    """Evenly spaced times, both ends included."""
+
+    start: float = 0.0
+    end: float
+    step: float = Field(gt=0)
+
+    def values(self) -> list[float]:
+        """The times."""
+        if not 0 <= (count := (self.end - self.start) / self.step + 1e-9) <= 1e6:
+            raise InputError("A grid of times must run forwards, in at most a million steps.")
+        return [self.start + i * self.step for i in range(int(count) + 1)]
+
+
+Times = list[float] | Grid
 
 
 class Bounded(Section):
@@ -59,9 +77,11 @@ class SeriesSection(Section):
 
 
 class ExperimentSection(Section):
-    """The arguments of `Experiment`."""
+    """The arguments of `Experiment`; or with `times` and `outputs`, of `Experiment.planned`."""
 
-    data: str
+    data: str | None = None
+    times: Times | None = None
+    outputs: list[str] | None = None
     name: str | None = None
     time: str | None = None
     time_unit: str | None = None
@@ -105,8 +125,8 @@ class BootstrapSection(Section):
     block: int | None = Field(default=None, ge=1)
 
 
-class CurvatureSection(Section):
-    """`curvature` has no arguments."""
+class BareSection(Section):
+    """An analysis without arguments."""
 
 
 class ProfileSection(Section):
@@ -157,11 +177,93 @@ class MonteCarloSection(Section):
     source: str | dict[str, Distribution] | None = None
     samples: int | None = Field(default=None, ge=2)
     seed: int = Field(default=0, ge=0)
-    times: list[float] | None = None
+    times: Times | None = None
     experiment: str | None = None
     sampling: str | None = None
     correlation: list[list[float]] | None = None
     limits: dict[str, float] = Field(default_factory=dict)
+
+
+class DiagnosisSection(Section):
+    """The arguments of `diagnose`."""
+
+    propose: bool = True
+
+
+class ObservedSection(Section):
+    """What a sensitivity analysis looks at."""
+
+    times: Times | None = None
+    parameters: list[str] | None = None
+    outputs: list[str] | None = None
+
+
+class SensitivitySection(ObservedSection):
+    """The arguments of `sensitivity`."""
+
+    scale: float | str | dict[str, float] | None = None
+    method: str | None = None
+    step: float | None = None
+
+
+class CollinearitySection(ObservedSection):
+    """The arguments of `collinearity`."""
+
+    scale: float | str | dict[str, float] | None = None
+    threshold: float | None = None
+    least_influence: float | None = None
+    normalisation: str | None = None
+
+
+class GlobalSensitivitySection(ObservedSection):
+    """The arguments of `global_sensitivity`."""
+
+    samples: int | None = None
+    method: str | None = None
+    seed: int = Field(default=0, ge=0)
+    distributions: dict[str, Distribution] | None = None
+
+
+class StructureSection(Section):
+    """The arguments of `structural_identifiability`."""
+
+    time_limit: float | None = Field(default=None, ge=0)
+
+
+class DoseRangeSection(Section):
+    """A dose whose amounts a design is to choose."""
+
+    time: float
+    add: dict[str, Pair]
+
+
+class DesignSection(Section):
+    """The arguments of `optimal_design`."""
+
+    samples: int = Field(ge=1)
+    window: Pair
+    criterion: str | None = None
+    experiment: str | None = None
+    outputs: list[str] | None = None
+    initial: dict[str, Pair] | None = None
+    parameters: dict[str, Pair] | None = None
+    doses: list[DoseRangeSection] | None = None
+    spacing: float | None = None
+    focus: list[str] | None = None
+    count_done: bool | None = None
+    robust: int | None = Field(default=None, ge=0)
+    source: str | dict[str, Distribution] | None = None
+    starts: int | None = Field(default=None, ge=1)
+    seed: int = Field(default=0, ge=0)
+
+
+class SweepSection(Section):
+    """The arguments of `sampling_sweep`."""
+
+    intervals: list[float]
+    noise_factors: list[float] | None = None
+    refits: int | None = Field(default=None, ge=0)
+    seed: int = Field(default=0, ge=0)
 
 
 class BalanceSection(Section):
@@ -188,10 +290,18 @@ class Study(Section):
     solver: SolverSection = SolverSection()
     fit: FitSection = FitSection()
     bootstrap: BootstrapSection | None = None
-    curvature: CurvatureSection | None = None
+    curvature: BareSection | None = None
     profile: ProfileSection | None = None
     sandwich: SandwichSection | None = None
     mcmc: McmcSection | None = None
     coverage: CoverageSection | None = None
     monte_carlo: MonteCarloSection | None = None
+    diagnosis: DiagnosisSection = DiagnosisSection()
+    sensitivity: SensitivitySection | None = None
+    collinearity: CollinearitySection | None = None
+    structural_identifiability: StructureSection | None = None
+    global_sensitivity: GlobalSensitivitySection | None = None
+    expected_errors: BareSection | None = None
+    optimal_design: DesignSection | None = None
+    sampling_sweep: SweepSection | None = None
     balance: BalanceSection | None = None

@@ -1,10 +1,19 @@
 """`monte_carlo`: how the uncertainty of parameters carries into the outputs."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from jaxwwtp._core.errors import InputError, SolveError, as_count, require_choice
+from jaxwwtp._core.errors import (
+    InputError,
+    SolveError,
+    as_count,
+    as_mapping,
+    as_number,
+    require_choice,
+    require_known,
+)
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.problem import Problem
@@ -25,6 +34,7 @@ def monte_carlo(
     experiment: str | Experiment | None = None,
     sampling: str = "random",
     correlation: Any = None,
+    limits: Mapping[str, float] | None = None,
     progress: bool | None = None,
 ) -> MonteCarlo:
     """Solve the model for many parameter values within the bounds, and summarise each output.
@@ -41,6 +51,7 @@ def monte_carlo(
         experiment: The name of one of the problem's, or a new one; by default each in turn.
         sampling: "random", "lhs" for a Latin hypercube, or "sobol".
         correlation: Rank correlations of the distributions, as a matrix or a DataFrame.
+        limits: By output, a value whose chance of being exceeded the result is to show.
         progress: Whether to show a progress bar; by default only in a terminal.
     """
     if not isinstance(fit, Fit | Problem):
@@ -52,6 +63,10 @@ def monte_carlo(
         raise InputError(
             "That bootstrap leaves a parameter undetermined, so its spread is too small."
         )
+    limits = {
+        k: as_number(x, f'The limit of "{k}"') for k, x in as_mapping(limits, "limits").items()
+    }
+    require_known(limits, problem.model.outputs, "The model", "output")
     draws = draw_values(problem, fitted, source, correlation, samples, sampling, seed)
     theta = (
         [unknown.start.value for unknown in problem._unknowns] if fitted is None else fitted._theta
@@ -70,7 +85,7 @@ def monte_carlo(
         centre, covariance = fitted.estimates, fitted.covariance
     ensembles = [_ensemble(p, draws.values, *p.linear(centre, covariance), progress) for p in each]
     settings = {"samples": samples, "sampling": sampling, "seed": seed, "source": draws.origin}
-    return MonteCarlo(problem, fitted, source, draws, ensembles, settings)
+    return MonteCarlo(problem, fitted, source, draws, ensembles, settings, limits)
 
 
 def _ensemble(

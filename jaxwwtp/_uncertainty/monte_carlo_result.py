@@ -58,10 +58,11 @@ class MonteCarlo(Result):
         draws: Draws,
         ensembles: list[Ensemble],
         settings: dict[str, Any],
+        limits: dict[str, float],
     ) -> None:
         self._problem, self._fit, self._source = problem, fit, source
         self._draws, self._ensembles, self._given = draws, ensembles, settings
-        self._limits: dict[str, float] = {}  # that a study asks about
+        self._limits = limits
 
     @property
     def samples(self) -> pd.DataFrame:

@@ -48,7 +48,7 @@ class Sandwich(Analysis):
                 products = shifts[index[lag:]].T @ shifts[index[:-lag]]
                 covariance += (1 - lag / (lags + 1)) * (products + products.T)
         lost = np.isinf(information.stderr)
-        self._covariance = np.where(lost[:, None] | lost[None], information.covariance, covariance)
+        self._covariance = np.where(lost[:, None] | lost[None], directions.covariance, covariance)
         count = scores.size
         self._dof = satterthwaite(response.T, np.arange(count), np.ones(count)) / (1 + 2 * lags / 3)
         self._dof = np.clip(self._dof, 1, max(fit.dof, 1))

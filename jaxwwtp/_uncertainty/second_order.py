@@ -70,7 +70,7 @@ def objective(fit: Fit, theta: Floats) -> float:
 
 def hessian_covariance(fit: Fit, hessian: Floats) -> Floats:
     """The Hessian's inverse over the determined directions; NaN if it is not positive definite."""
-    root, fisher = fit._information.directions.determined, fit._information.covariance
+    root, fisher = fit._information.directions.determined, fit._information.directions.covariance
     relative = root.T @ hessian @ root
     if (np.linalg.eigvalsh(relative) <= 0).any():
         return np.where(np.isinf(fisher), np.inf, np.nan)

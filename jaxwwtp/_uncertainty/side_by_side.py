@@ -57,12 +57,12 @@ class IntervalComparison(Result):
 
     def __init__(self, results: dict[str, Any], checks: list[Coverage]) -> None:
         self._results, self._checks = results, checks
+        self._fit: Fit = results["Fisher"]
 
     @property
     def fit(self) -> Fit:
         """The fit that was analysed."""
-        fit: Fit = self._results["Fisher"]
-        return fit
+        return self._fit
 
     @property
     def recommended(self) -> str:

@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.stats import qmc
 
 from jaxwwtp._core.errors import InputError, listed, require_known
+from jaxwwtp._core.parameter import Parameter
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._estimation.randomness import Stream, generator
@@ -57,15 +58,8 @@ def draw_values(
     cube = _cube(count, len(fitted) + len(laws), sampling, seed)
     columns, cut_off = {}, 0.0
     for (name, law), fractions in zip(laws.items(), cube[:, len(fitted) :].T, strict=True):
-        if not hasattr(law, "ppf"):
-            raise InputError(f'"{name}" needs a distribution such as scipy.stats.norm(1, 0.1).')
-        low, high = law.cdf([known[name].lower, known[name].upper])
-        if not high - low > 1e-6:
-            raise InputError(f'The distribution of "{name}" lies outside its bounds.')
-        columns[name], cut_off = (
-            law.ppf(low + (high - low) * fractions),
-            max(cut_off, 1 - high + low),
-        )
+        columns[name], outside = within_bounds(name, law, known[name], fractions)
+        cut_off = max(cut_off, outside)
     values = pd.DataFrame(columns, range(count))
     if correlation is not None:
         values = _iman_conover(values, correlation, seed)
@@ -75,6 +69,16 @@ def draw_values(
         values, cut_off = normal.join(values), max(cut_off, outside)
         origins.insert(0, "the fit's covariance")
     return Draws(values, listed(origins), cut_off)
+
+
+def within_bounds(name: str, law: Any, bounded: Parameter, fractions: Any) -> tuple[Any, float]:
+    """Quantiles of a distribution that is cut to the bounds, and the share that is cut off."""
+    if not hasattr(law, "ppf"):
+        raise InputError(f'"{name}" needs a distribution such as scipy.stats.norm(1, 0.1).')
+    low, high = law.cdf([bounded.lower, bounded.upper])
+    if not high - low > 1e-6:
+        raise InputError(f'The distribution of "{name}" lies outside its bounds.')
+    return law.ppf(low + (high - low) * fractions), float(1 - high + low)
 
 
 def _cube(count: int, size: int, sampling: str, seed: int) -> Any:

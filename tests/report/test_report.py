@@ -39,6 +39,7 @@ def test_chromium_shows_the_page_without_a_network(result, tmp_path):
     assert not complaints and not scripts and overflow <= 0
     assert headings == [
         "Verdict",
+        "Diagnosis",
         "Estimates",
         "Fit to the data",
         "Residuals",

@@ -1,0 +1,1 @@
+"""Sensitivity, identifiability and the design of experiments."""

@@ -1,0 +1,81 @@
+"""`global_sensitivity`: what drives the outputs over the whole range of the parameters."""
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from jaxwwtp._core.errors import InputError, as_count, as_mapping, require_choice, require_known
+from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._estimation.fitting import failure_at
+from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._estimation.randomness import Stream, generator
+from jaxwwtp._identifiability.global_methods import METHODS
+from jaxwwtp._identifiability.global_result import BLOCKS
+from jaxwwtp._identifiability.point import Floats, point_of
+from jaxwwtp._identifiability.sampling import Sampler, distributions_of
+
+
+def global_sensitivity(
+    problem: Problem | Fit,
+    samples: int | None = None,
+    method: str = "sobol",
+    seed: int = 0,
+    *,
+    distributions: Mapping[str, Any] | None = None,
+    parameters: Iterable[str] | None = None,
+    times: Any = None,
+    outputs: Iterable[str] | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Any:
+    """Vary the parameters independently, and share out the variance of the outputs.
+
+    Args:
+        problem: A problem, with or without data, or a fit.
+        samples: Rounded up to a power of two. For p parameters, each costs p + 2 solves for Sobol
+            (by default 4,096 samples), p + 1 for Morris (128) and one for a regression (1,024).
+        method: "sobol", "morris" or "regression".
+        seed: Seeds the samples.
+        distributions: SciPy distributions by name, which are cut to the bounds. A parameter
+            without one is uniform over its bounds.
+        parameters: What to vary; by default the estimated ones and those with a distribution.
+        times, outputs: As for `sensitivity`.
+        executor: Runs the chunks; by default threads on all cores.
+        progress: Whether to show a progress bar; by default only in a terminal.
+    """
+    require_choice(method, METHODS, "method")
+    kind, laws = METHODS[method], as_mapping(distributions, "distributions")
+    if parameters is None:
+        parameters = [*point_of(problem, "global_sensitivity").chosen, *laws]
+    point = point_of(problem, "global_sensitivity", parameters).observing(times, outputs)
+    require_known(laws, point.chosen, "`parameters`", "entry")
+    count = as_count(kind._samples if samples is None else samples, "samples", 2 * BLOCKS)
+    count, size = 1 << (count - 1).bit_length(), len(point.chosen)
+    if method == "regression" and count < 2 * size + 2:
+        raise InputError(f"A regression on {size} parameters needs {2 * size + 2} samples or more.")
+    sampler = Sampler(point, distributions_of(point, laws), progress, executor)
+    cube = kind._lay_out(count, size, generator(as_count(seed, "seed", 0), Stream.SENSITIVITY, 0))
+    values, middle = sampler.values(cube), sampler.values(np.full((1, size), 0.5))
+    centre = sampler.solve(middle, cube.shape[1])[0]
+    if not np.isfinite(centre).all():
+        raise failure_at(point.problem, point.with_values(middle[0]))
+
+    def by_block(groups: Any, y: Floats) -> dict[int, dict[str, Any]]:
+        block = groups * BLOCKS // count
+        return {
+            i: kind._sums(
+                y[block == i] - centre,
+                cube[groups[block == i]],
+                values[groups[block == i]] - middle,
+            )
+            for i in np.unique(block)
+        }
+
+    sums: dict[str, Floats] = {"count": np.zeros(BLOCKS)}
+    for chunk in sampler.summaries(values, by_block, "Global sensitivity"):
+        for i, parts in chunk.items():
+            for key, part in parts.items():
+                sums.setdefault(key, np.zeros((BLOCKS, *np.shape(part))))[i] += part
+    return kind(point, centre, sums, {"method": method, "samples": count, "seed": seed})

@@ -1,0 +1,1 @@
+"""Structural identifiability, from the Taylor series of the outputs."""
