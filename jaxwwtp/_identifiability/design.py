@@ -262,7 +262,7 @@ class OptimalDesign(ExpectedErrors):
         from jaxwwtp._plots.curves import draw_samples
 
         space = self._space
-        first = 0.0 if self._point.problem.model.states else space.window[0]
+        first = 0.0 if space.template.conditions.is_dynamic else space.window[0]
         grid = np.union1d(np.linspace(first, space.window[1], 200), self._times)
         dense = space.planned(space.run(grid, self._choices))
         curves = pd.Series(dense.linearized[0], dense.cells).xs(self._run.name).unstack("output")

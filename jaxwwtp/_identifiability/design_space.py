@@ -15,7 +15,6 @@ from jaxwwtp._estimation.prediction import require_curve
 from jaxwwtp._estimation.run import Run, read_run, resampled
 from jaxwwtp._identifiability.plans import unused_name, with_run, without_runs
 from jaxwwtp._identifiability.point import Floats, Point
-from jaxwwtp._simulation.conditions import Conditions
 
 
 class Setting(NamedTuple):
@@ -81,6 +80,12 @@ class DesignSpace:
         """The lower and the upper ends of the settings, as two rows."""
         return np.array([setting[1:3] for setting in self.settings]).reshape(-1, 2).T
 
+    def __post_init__(self) -> None:
+        if self.template.conditions.mode == "settled":
+            raise InputError(
+                "Steady states have no times to choose. Compare plans with `expected_errors`."
+            )
+
     def usual(self) -> Floats:
         """The template's settings, or the nearest within their ranges."""
         values = self.template.conditions.all_values()
@@ -107,7 +112,7 @@ class DesignSpace:
             name=self.template.name
             if planned and self.like in self.dropped
             else unused_name(self.point, "planned"),
-            conditions=Conditions(old.model, values, doses, old.inputs),
+            conditions=dataclasses.replace(old, values=values, doses=doses),
         )
         return resampled(changed, dict.fromkeys(outputs or self.outputs, times))
 
@@ -129,6 +134,7 @@ class DesignSpace:
             inputs={
                 name: (series.times, series.values) for name, series in conditions.inputs.items()
             },
+            start=conditions.mode if states else None,
             noise=self.template.experiment._noise,
         )
 

@@ -182,12 +182,10 @@ class Diagnosis(PointResult):
                 "the outputs respond too little for this noise, leaving an error of "
                 f"{format_percent(error)}"
             )
-            return Account(
-                "weak",
-                [],
-                reason,
-                f"About {(error / GOOD) ** 2:.2g} times the data would bring it to {GOOD:.0%}.",
-            )
+            remedy = f"About {(error / GOOD) ** 2:.2g} times the data would bring it to {GOOD:.0%}."
+            if error > 1:
+                remedy = "It cannot be told from zero. Fix it, unless its absolute error will do."
+            return Account("weak", [], reason, remedy)
         if grade == "doubtful":
             causes = listed(
                 dict.fromkeys(

@@ -68,7 +68,8 @@ class Sobol(GlobalSensitivity):
         )
 
     def _details(self) -> list[str]:
-        return [f"Interactions explain {max(1 - self.first_order.sum(), 0):.0%} of the variance."]
+        share = max(1 - self.first_order.sum(), 0)
+        return [f"Interactions explain {share:.0%} of the variance."] * bool(self._varies.any())
 
 
 class Morris(GlobalSensitivity):
@@ -94,17 +95,22 @@ class Morris(GlobalSensitivity):
 
     @staticmethod
     def _lay_out(count: int, size: int, random: np.random.Generator) -> Floats:
-        """Walks that move each coordinate once, by half its range (Morris 1991)."""
-        draws = random.random((count, 2, size))
+        """Walks that move each coordinate once (Morris 1991), by 3 or 5 of 8 levels.
+
+        The usual step of half the range is blind to an effect that is symmetric over that half.
+        """
+        draws = random.random((count, 3, size))
         # The levels are mid-quantiles, so that unbounded distributions serve too.
         start = (np.floor(_LEVELS * draws[:, :1]) + 0.5) / _LEVELS
-        moved = draws[:, 1:].argsort(axis=-1) < np.arange(size + 1)[:, None]
-        return np.where(moved, (start + 0.5) % 1, start)
+        moved = draws[:, 1:2].argsort(axis=-1) < np.arange(size + 1)[:, None]
+        step = np.where(draws[:, 2:] < 0.5, 3, -3) / _LEVELS
+        return np.where(moved, (start + step) % 1, start)
 
     @staticmethod
     def _sums(y: Floats, cube: Floats, values: Floats) -> dict[str, Any]:
-        # Each step is 1/2 or -1/2 in one coordinate, so four times the step is its reciprocal.
-        effects = np.einsum("gsp,gso->gop", 4 * np.diff(cube, axis=1), np.diff(y, axis=1))
+        steps = np.diff(cube, axis=1)
+        per_step = np.divide(1, steps, out=np.zeros_like(steps), where=steps != 0)
+        effects = np.einsum("gsp,gso->gop", per_step, np.diff(y, axis=1))
         powers = {"effect": effects, "size": np.abs(effects), "square": effects**2}
         return _moments(y) | {key: value.sum(axis=0) for key, value in powers.items()}
 

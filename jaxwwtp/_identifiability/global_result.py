@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from jaxwwtp._core.errors import SolveError, as_level, counted, listed, require_choice, saying
+from jaxwwtp._core.errors import (
+    SolveError,
+    as_level,
+    counted,
+    listed,
+    require_choice,
+    saying,
+)
 from jaxwwtp._core.result import Finding, gravest_first, plain
 from jaxwwtp._identifiability.panels import series_panels
 from jaxwwtp._identifiability.point import Floats, Point, PointResult, by_row
@@ -31,8 +38,14 @@ class GlobalSensitivity(PointResult):
     _axis_label: str
 
     def __init__(
-        self, point: Point, centre: Floats, sums: dict[str, Floats], settings: dict[str, Any]
+        self,
+        point: Point,
+        centre: Floats,
+        sums: dict[str, Floats],
+        settings: dict[str, Any],
+        cut_off: dict[str, float],
     ) -> None:
+        self._cut_off = cut_off
         self._point, self._centre, self._given = point, centre, settings
         self._solved = int(sums["count"].sum())
         if self._solved < max(settings["samples"] / 2, 2) or not sums["count"].all():
@@ -84,6 +97,9 @@ class GlobalSensitivity(PointResult):
                 "biases the indices. Narrow the bounds or the distributions."
             )
             findings.append(Finding("failed_solves", "warning", message))
+        if cut := [f"{x:.0%} of that of {name}" for name, x in self._cut_off.items() if x > 0.05]:
+            message = f"The bounds cut off part of a distribution: {listed(cut)}. Widen them."
+            findings.append(Finding("cut_off", "warning", message))
         outputs = self._point.cells.get_level_values("output")
         if constant := [name for name in outputs.unique() if name not in outputs[self._varies]]:
             message = f"{saying(constant, 'does', 'do')} not vary with these parameters."

@@ -78,4 +78,6 @@ def global_sensitivity(
         for i, parts in chunk.items():
             for key, part in parts.items():
                 sums.setdefault(key, np.zeros((BLOCKS, *np.shape(part))))[i] += part
-    return kind(point, centre, sums, {"method": method, "samples": count, "seed": seed})
+    return kind(
+        point, centre, sums, {"method": method, "samples": count, "seed": seed}, sampler.cut_off()
+    )

@@ -198,6 +198,6 @@ def _densely(point: Point) -> Point:
     runs = []
     for run in point.problem._runs:
         times = run.observations.time
-        grid = np.linspace(0.0 if point.problem.model.states else times.min(), times.max(), 200)
+        grid = np.linspace(0.0 if run.conditions.is_dynamic else times.min(), times.max(), 200)
         runs.append(resampled(run, dict.fromkeys(run.observations.output.unique(), grid)))
     return point.with_runs(runs)

@@ -73,7 +73,11 @@ def _ranges(fit: Fit, point: Point, index: int) -> dict[str, tuple[float, float]
     known = [
         k for k in model.states if initial_name(k) not in estimated and values[initial_name(k)] > 0
     ]
-    if not known or len(model.states) * len(known) * len(point.chosen) > _MOST_WORK:
+    if (
+        not known
+        or run.conditions.mode != "initial"
+        or len(model.states) * len(known) * len(point.chosen) > _MOST_WORK
+    ):
         return {}
     ends = fit.predict(run.observations.time.max(), run.name)
     ranges = {}

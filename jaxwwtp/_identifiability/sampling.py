@@ -37,6 +37,13 @@ class Sampler:
         ]
         return np.stack(columns, axis=-1)
 
+    def cut_off(self) -> dict[str, float]:
+        """The share of each distribution that lies outside the bounds."""
+        return {
+            name: within_bounds(name, law, self.point.problem.estimate[name], 0.5)[1]
+            for name, law in zip(self.point.chosen, self.laws, strict=True)
+        }
+
     def _capacity(self, size: int) -> int:
         """How many groups of `size` points make a chunk."""
         return max(min(_MOST_VALUES // len(self.point.cells), _MOST_SOLVES) // size, 1)

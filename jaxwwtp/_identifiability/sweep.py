@@ -61,8 +61,7 @@ def sampling_sweep(
     expected, found = [], []
     for step in steps:
         sampled = _every(point, step)
-        errors = expected_directions(sampled).stderr
-        expected += [factor * errors for factor in factors]
+        expected += [expected_directions(_noisier(sampled, factor)).stderr for factor in factors]
         found += [
             _refitted(sampled, factor, refits, seed, executor, progress)
             for factor in factors
@@ -95,6 +94,14 @@ def _every(point: Point, step: float) -> Point:
         grid = times.min() + step * np.arange(int(count) + 1)
         runs.append(resampled(run, dict.fromkeys(run.observations.output.unique(), grid)))
     return point.with_runs(runs)
+
+
+def _noisier(point: Point, factor: float) -> Point:
+    """The errors are not always proportional to the noise: censoring depends on it too."""
+    changed = dataclasses.replace(point)
+    level = Level(factor * point.level.sd, point.level.second)
+    changed.__dict__.update(linearized=point.linearized, level=level)
+    return changed
 
 
 def _refitted(

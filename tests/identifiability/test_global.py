@@ -69,6 +69,12 @@ def test_morris_gives_a_line_its_slopes_and_finds_an_interaction():
     assert result.mu_star.b == pytest.approx(-result.mu.b) and result.sigma.max() < 1e-6
     curved = jw.global_sensitivity(ISHIGAMI, method="morris")
     assert curved.sigma.c > curved.mu_star.c > 3 * abs(curved.mu.c)
+    assert curved.mu_star.b > 0.5 * curved.mu_star.a  # its period is half its range
+
+
+def test_a_distribution_that_the_bounds_cut_is_reported():
+    result = jw.global_sensitivity(ISHIGAMI, 64, distributions={"a": stats.uniform(0, 4 * np.pi)})
+    assert "75% of that of a" in result.verdict
 
 
 def test_an_ode_is_varied_in_its_initial_value_too():

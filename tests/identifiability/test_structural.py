@@ -146,3 +146,23 @@ def test_a_state_at_rest_hides_its_rate():
 def test_what_has_no_series_is_refused(rate, words):
     with pytest.raises(jw.InputError, match=words):
         analyse(one_state(rate, k=0.3), "x")
+
+
+def test_an_effect_that_shows_only_in_a_late_term_is_found():
+    model = jw.Model(
+        lambda t, x, p: {"y": p["V"] * t**8 / (p["K"] ** 8 + t**8)}, {"y": 0}, {"V": 1, "K": 2}
+    )
+    problem = jw.Problem(model, jw.Experiment.planned([0, 5], "y"), ["V", "K"])
+    assert jw.structural_identifiability(problem, time_limit=0).rank == 2
+
+
+@pytest.mark.parametrize("event", ["dose", "switch"])
+def test_what_happens_before_the_first_sample_does_not_count_as_seen(event):
+    def rates(t, x, p):
+        return {"x": -(jnp.where(t < 1, p["k"], 0.3) if event == "switch" else p["k"]) * x["x"]}
+
+    doses = [jw.Dose(1, {"x": 1})] * (event == "dose")
+    planned = jw.Experiment.planned([2, 5], "x", doses=doses)
+    problem = jw.Problem(jw.Model(rates, {"x": 2}, {"k": 0.5}), planned, ["k", "x(0)"])
+    with pytest.raises(jw.InputError, match=f"{event} before its first sample"):
+        jw.structural_identifiability(problem)

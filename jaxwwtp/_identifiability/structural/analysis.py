@@ -3,11 +3,12 @@
 import numpy as np
 import sympy
 
-from jaxwwtp._core.errors import InputError, as_number, listed
+from jaxwwtp._core.errors import InputError, SolveError, as_number, listed
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._identifiability.point import Point, point_of
 from jaxwwtp._identifiability.structural.arithmetic import Balls, Exact
+from jaxwwtp._identifiability.structural.crosscheck import rank_range
 from jaxwwtp._identifiability.structural.echelon import Echelon
 from jaxwwtp._identifiability.structural.invariants import (
     Combinations,
@@ -23,6 +24,7 @@ from jaxwwtp._identifiability.structural.systems import expansions
 from jaxwwtp._identifiability.structural.tape import Unsupported, as_fraction
 
 MOST_STATES, MOST_UNKNOWNS, MOST_SOLVED = 60, 100, 4
+_LONG_SERIES = 64
 
 
 def structural_identifiability(
@@ -55,26 +57,53 @@ def _analyse(point: Point, time_limit: float) -> StructuralIdentifiability:
         raise Unsupported(f"it has over {MOST_STATES} states or {MOST_UNKNOWNS} unknowns")
     parts = list(expansions(point))
     arithmetic = Exact() if all(part.is_rational for part in parts) else Balls()
-    with arithmetic.working(most_terms(parts, size)):
-        samples = Samples(arithmetic, parts, list(point.theta))
-        switched = list(dict.fromkeys(f'"{part.name}"' for part in parts if "switch" in part.kinds))
-        if switched and samples[0].echelon.free:
-            raise Unsupported(
-                f"a switch (where, min, max or abs) changes over during {listed(switched)}, and a "
-                "series sees only the one side, which does not determine everything. Write the "
-                "switch as a smooth function"
-            )
-        local = _local(point, parts, samples)
+    switched = list(dict.fromkeys(f'"{part.name}"' for part in parts if "switch" in part.kinds))
+    for terms in (usual := most_terms(parts, size), max(_LONG_SERIES, 2 * usual)):
+        with arithmetic.working(terms):
+            samples = Samples(arithmetic, parts, list(point.theta), terms)
+            rank = len(samples[0].rows)
+            if switched and rank < size:
+                raise Unsupported(
+                    f"a switch (where, min, max or abs) changes over during {listed(switched)}, "
+                    "and a series sees only the one side, which does not determine everything. "
+                    "Write the switch as a smooth function"
+                )
+            if rank == size or rank >= _least_rank(point):
+                local = _local(point, parts, samples)
+                break
+    else:
+        raise Unsupported(f"{terms} terms of the series show less than the outputs later do")
+    _require_seen(point, parts, rank)
     simple = (
         type(arithmetic) is Exact and not any(p.dosed or p.inputs for p in parts) and not switched
     )
     if local.rank < size or size > MOST_SOLVED or not simple or not time_limit:
         return StructuralIdentifiability(point, parts, local, [], time_limit)
     values = [as_fraction(float(f"{x:.6g}")) for x in point.theta]
-    task = Task(parts, values, samples[0].rows, most_terms(parts, size))
+    task = Task(parts, values, samples[0].rows, terms)
     return StructuralIdentifiability(
         point, parts, local, solve_within(task, time_limit), time_limit
     )
+
+
+def _least_rank(point: Point) -> int:
+    try:
+        return rank_range(point)[0]
+    except SolveError:  # A series needs no finite sensitivities at these very values.
+        return 0
+
+
+def _require_seen(point: Point, parts: list[Expansion], rank: int) -> None:
+    """Refuse a rank that rests on what happens before the first sample."""
+    for run in point.problem._runs:
+        first, kinds = run.observations.time.min(), [p.kinds for p in parts if p.name == run.name]
+        dosed = any(0 < dose.time <= first for dose in run.conditions.doses)
+        switched = first > 0 and run.conditions.is_dynamic and "switch" in kinds[0]
+        if dosed or (switched and rank_range(point)[1] < rank):
+            raise Unsupported(
+                f'"{run.name}" has a {"dose" if dosed else "switch"} before its first sample, and '
+                "the series describe a record from time 0"
+            )
 
 
 def _local(point: Point, parts: list[Expansion], samples: Samples) -> Local:

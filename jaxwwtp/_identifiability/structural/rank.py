@@ -22,11 +22,11 @@ class Samples:
     """Random points, made as they are asked for. Use it while the arithmetic is `working`."""
 
     def __init__(
-        self, arithmetic: Exact, expansions: Sequence[Expansion], values: Sequence[float]
+        self, arithmetic: Exact, expansions: Sequence[Expansion], values: Sequence[float], most: int
     ) -> None:
         self.arithmetic, self._expansions, self._values = arithmetic, expansions, values
         self._random = np.random.default_rng(0)  # The answer is the same at almost every point.
-        size, most = len(values), most_terms(expansions, len(values))
+        size = len(values)
         first = self._draw(min(size + 2, most))
         if first.echelon.free:
             first = max(self._draw(most), self._draw(most), key=lambda sample: len(sample.rows))

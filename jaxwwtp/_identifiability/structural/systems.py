@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxwwtp._core.parameter import initial_name
-from jaxwwtp._engine.trajectory import System, compiled_trajectory
+from jaxwwtp._engine.trajectory import compiled_trajectory
 from jaxwwtp._estimation.run import Run
 from jaxwwtp._identifiability.point import Point
 from jaxwwtp._identifiability.structural.series import Expansion
@@ -26,6 +26,10 @@ def expansions(point: Point) -> Iterator[Expansion]:
 
 def _of_run(point: Point, index: int, run: Run) -> Iterator[Expansion]:
     model, equations, tape = point.problem.model, point.problem.model._equations, Tape()
+    if run.conditions.mode != "initial" or model._patterns:
+        raise Unsupported(
+            f'"{run.name}" rests on a steady state or an influent series, which has no closed form'
+        )
     slots = {u.quantity: j for j, u in enumerate(point.problem._unknowns) if index in u.runs}
     values = run.conditions.all_values() | {name: point.theta[j] for name, j in slots.items()}
     times, states = _trajectory(point, run, values)
@@ -135,9 +139,7 @@ def _trajectory(point: Point, run: Run, values: dict[str, float]) -> tuple[Any, 
     times[0] = (
         1e-6 * times[-1]
     )  # Just after the start, when a state that starts on a switch has left it.
-    system = System(
-        model._equations, model.outputs, tuple(run.conditions.inputs), point.problem._solver
-    )
+    system = run.conditions.system(model.outputs, point.problem._solver)
     scalars = tuple(map(np.float64, values.values()))
     outputs = jax.device_get(
         compiled_trajectory(system, scalars, run.conditions.schedule(times, system.inputs))[0]
