@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from jaxwwtp._startup import configure_jax
 
 if TYPE_CHECKING:
-    from jaxwwtp import kinetics, models, noise
+    from jaxwwtp import kinetics, models, noise, plant
     from jaxwwtp._balances.black_box import BlackBox
     from jaxwwtp._core.dose import Dose
     from jaxwwtp._core.errors import Error, InputError, SolveError
@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     from jaxwwtp._identifiability.sweep import sampling_sweep
     from jaxwwtp._matrix.process_matrix import ProcessMatrix
     from jaxwwtp._report.page import report
+    from jaxwwtp._simulation.augment import augment
     from jaxwwtp._simulation.simulate import simulate, solve
+    from jaxwwtp._simulation.steady_state import steady_state
     from jaxwwtp._study.run import run_study
     from jaxwwtp._uncertainty.bootstrap import bootstrap
     from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
@@ -56,6 +58,7 @@ __all__ = [
     "ProcessMatrix",
     "SolveError",
     "Solver",
+    "augment",
     "bootstrap",
     "collinearity",
     "compare",
@@ -73,6 +76,7 @@ __all__ = [
     "monte_carlo",
     "noise",
     "optimal_design",
+    "plant",
     "profile",
     "report",
     "run_study",
@@ -81,6 +85,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "solve",
+    "steady_state",
     "structural_identifiability",
     "synthesize",
 ]
@@ -118,6 +123,8 @@ _HOMES = {
     "sampling_sweep": "_identifiability.sweep",
     "sensitivity": "_identifiability.local",
     "structural_identifiability": "_identifiability.structural.analysis",
+    "steady_state": "_simulation.steady_state",
+    "augment": "_simulation.augment",
     "evaluate": "_estimation.fitting",
     "fit": "_estimation.fitting",
     "report": "_report.page",

@@ -46,7 +46,9 @@ def _about(
 
 @app.command()
 def demo(
-    name: Annotated[str, Argument(metavar="[NAME]", help="Which example.")] = "nitrification",
+    name: Annotated[
+        str, Argument(metavar="[NAME]", help="nitrification or plant.")
+    ] = "nitrification",
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder to copy it to.")] = None,
 ) -> None:
     """Copy an example study to a new folder and run it."""

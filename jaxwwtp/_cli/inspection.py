@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import typer
 
-from jaxwwtp import models
 from jaxwwtp._cli.arguments import numbers
 from jaxwwtp._core.errors import InputError, listed
 from jaxwwtp._core.files import read_bytes, write_whole
@@ -20,8 +19,9 @@ from jaxwwtp._matrix.files import read_model_text, write_model_text
 from jaxwwtp._matrix.process_matrix import MatrixModel, ProcessMatrix
 from jaxwwtp._simulation.simulate import simulate as run_model
 from jaxwwtp._study.analyses import is_planned
-from jaxwwtp._study.building import build_problem, read_study
-from jaxwwtp._study.model_source import find_model, model_path
+from jaxwwtp._study.building import build_model, build_problem, read_study
+from jaxwwtp._study.model_source import SHIPPED, find_model, model_path
+from jaxwwtp._study.plants import SHIPPED_PLANTS
 from jaxwwtp._study.rate_tables import reconcile_rates
 
 _STUDY_KEYS = {"model", "experiments", "estimate", "balance"}
@@ -44,7 +44,7 @@ def describe(name: str | None, out: Path | None) -> None:
     if name is None and out is not None:
         raise InputError("Name the model that --out is to write.")
     if name is None:
-        rows = [[key, getattr(models, key)().description] for key in models.__all__]
+        rows = [[key, find_model(key, Path()).description] for key in SHIPPED]
         print(format_rows(rows, (0, 1)))
     elif out is None:
         model = find_model(name, Path())
@@ -67,17 +67,21 @@ def _check_study(path: Path) -> bool:
     if study.balance is not None:
         for result in reconcile_rates(study.balance, path.parent).values():
             print(result._heading(), end="\n\n")
-    if (problem := build_problem(study, path.parent)) is not None:
+    model = build_model(study, path.parent)
+    if (problem := build_problem(study, model, path.parent)) is not None:
         print(problem, end="\n\n")
         _ = point_of(problem, "").linearized if is_planned(problem) else evaluate(problem)
         if not _conserves(problem.model):
             return False
+    elif model is not None:
+        print(model, *(finding.line() for finding in model._review()), sep="\n", end="\n\n")
+        run_model(model, [0.0])
     print(f"{path.name} is ready to run.")
     return True
 
 
 def _check_model(name: str) -> bool:
-    if ".py:" not in name:
+    if ".py:" not in name and name not in SHIPPED_PLANTS:
         text, origin = read_model_text(model_path(name, Path()))
         if text.processes:
             print(matrix := ProcessMatrix._of(text, origin), end="\n\n")

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxwwtp._core.errors import Error, InputError, listed, require_known, suggestion
@@ -33,6 +34,10 @@ class Equations:
         """The named outputs at one time."""
         x = self._named(y)
         return _stacked([x[n] if n in x else self.outputs[n](t, dict(x), dict(p)) for n in names])
+
+    def at_rest(self, settle: Callable[..., Array], guess: Array, p: Values) -> Array:
+        """The steady state, by the engine's `settle`."""
+        return settle(lambda y, p: self.rates(jnp.zeros(()), y, p), guess, p)
 
     def _named(self, y: Array) -> Values:
         return dict(zip(self.states, jnp.unstack(y), strict=True))
@@ -93,6 +98,43 @@ class Equations:
         return (
             f'{what} reads "{name}", but the model has no such state or parameter. '
             f"{suggestion(name, [*self.states, *self.parameters])}"
+        )
+
+
+class ArrayEquations(Equations):
+    """Equations written on the whole state vector, as large models must be to run fast."""
+
+    def __init__(
+        self, states: Sequence[str], parameters: Sequence[str], outputs: Sequence[str]
+    ) -> None:
+        def rhs(t: Array, x: Values, p: Values) -> Values:
+            return self._named(self.rates(t, _stacked([x[name] for name in states]), p))
+
+        def output(name: str) -> ModelFunction:
+            return lambda t, x, p: self.measure(t, _stacked([x[key] for key in states]), p)[name]()
+
+        super().__init__(
+            rhs, tuple(states), tuple(parameters), {name: output(name) for name in outputs}
+        )
+
+    def rates(self, t: Array, y: Array, p: Values) -> Array:
+        raise NotImplementedError
+
+    def measure(self, t: Array, y: Array, p: Values) -> Mapping[str, Callable[[], Any]]:
+        """For each output besides the states, a function that gives it."""
+        raise NotImplementedError
+
+    def observe(self, names: Sequence[str], t: Array, y: Array, p: Values) -> Array:
+        extras = [name for name in names if name in self.outputs]
+        measures = self.measure(t, y, p) if extras else {}
+        every = (
+            jnp.concatenate([y, _stacked([measures[name]() for name in extras])]) if extras else y
+        )
+        places = {name: i for i, name in enumerate([*self.states, *extras])}
+        return (
+            every
+            if list(places) == list(names)
+            else every[np.array([places[name] for name in names])]
         )
 
 

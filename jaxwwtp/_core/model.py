@@ -5,17 +5,27 @@ import dataclasses
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from jaxwwtp._core.equations import Equations, ModelFunction
 from jaxwwtp._core.errors import InputError, as_mapping, as_number, listed, require_known
 from jaxwwtp._core.parameter import Parameter, as_parameter, initial_name
+from jaxwwtp._core.solver import Solver
 from jaxwwtp._core.text import format_rows
 
 if TYPE_CHECKING:
     from jaxwwtp._core.result import Finding
 
 Quantities = Mapping[str, float | Parameter]
+
+
+class Pattern(NamedTuple):
+    """The course of a parameter as a multiple of its value, which repeats after `period`."""
+
+    times: Any
+    factors: Any
+    period: float
 
 
 class Model:
@@ -34,6 +44,11 @@ class Model:
     """
 
     _file = ("", "")  # the name and the SHA-256 of the file that defines it, if one does
+    _solver, _suited = Solver(), ""  # the default, and the method for "auto" if that is known
+    _chief: tuple[str, ...] = ()  # the parameters of most interest, if not all
+    _start = "initial"  # or "steady"
+    _patterns: Mapping[str, "Pattern"] = MappingProxyType({})
+    _notes: "tuple[Finding, ...]" = ()
 
     def __init__(
         self,
@@ -85,6 +100,24 @@ class Model:
         from jaxwwtp._matrix.loading import load_model
 
         return load_model(Path(path), **additions)
+
+    @classmethod
+    def _of(
+        cls,
+        equations: Equations,
+        quantities: Mapping[str, Parameter],
+        units: Mapping[str, str],
+        time_unit: str,
+        name: str,
+        description: str,
+    ) -> Self:
+        """A model of equations that the package made. `quantities` holds states and parameters."""
+        model = cls.__new__(cls)
+        model._states = {key: quantities[key] for key in equations.states}
+        model._parameters = {key: quantities[key] for key in equations.parameters}
+        model._equations, model._units = equations, dict(units)
+        model._time_unit, model._name, model._description = time_unit, name, description
+        return model
 
     def _define(
         self,
@@ -177,7 +210,10 @@ class Model:
 
     def _review(self) -> "list[Finding]":
         """What a user of this model should know."""
-        return []
+        return list(self._notes)
+
+    def _require_feasible(self, values: Mapping[str, Any]) -> None:
+        """Refuse parameter values that make no sense. Each is a number, or its course in time."""
 
     def __repr__(self) -> str:
         def rows(kind: str, quantities: dict[str, Parameter]) -> str:

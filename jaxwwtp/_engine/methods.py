@@ -6,6 +6,8 @@ import diffrax
 import optimistix
 
 from jaxwwtp._core.solver import Solver
+from jaxwwtp._engine.chebyshev import Rkc
+from jaxwwtp._engine.rosenbrock import Rodas4
 
 _EXPLICIT = {
     "tsit5": diffrax.Tsit5,
@@ -15,11 +17,16 @@ _EXPLICIT = {
 }
 
 
+_OTHERS: dict[str, Any] = {"rodas4": Rodas4, "rkc": Rkc, "euler": diffrax.Euler}
+
+
 def diffrax_solver(solver: Solver) -> Any:
     """A solver whose `step` can be called from a loop of our own."""
     if not isinstance(solver.method, str):
         return solver.method
     if solver.method in _EXPLICIT:
         return _EXPLICIT[solver.method](scan_kind="lax")
+    if solver.method != "kvaerno5":
+        return _OTHERS[solver.method]()
     newton = diffrax.VeryChord(solver.rtol, solver.atol or 1e-2 * solver.rtol, optimistix.rms_norm)
     return diffrax.Kvaerno5(scan_kind="lax", root_finder=newton)

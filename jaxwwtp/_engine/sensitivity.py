@@ -48,11 +48,16 @@ class _WithSensitivities:
         value, slopes = jax.vmap(along, out_axes=(None, 0))(rows, jnp.diag(scales))
         return jnp.concatenate([value[None], slopes])
 
-    def kick(self, segment: Array, args: Any) -> Array:
-        def kick(_: Array, inner: Any) -> Array:
-            return self.flow.kick(segment, inner)
+    def _of_args(self, function: Callable[[Any], Array], args: Any) -> Array:
+        return self._linearize(
+            lambda _, inner: function(inner), jnp.zeros(()), jnp.zeros_like(args[1]), args
+        )
 
-        return self._linearize(kick, jnp.zeros(()), jnp.zeros_like(args[1]), args)
+    def start(self, args: Any) -> Array:
+        return self._of_args(self.flow.start, args)
+
+    def kick(self, segment: Array, args: Any) -> Array:
+        return self._of_args(partial(self.flow.kick, segment), args)
 
     def rate(self, t: Array, y: Array, segment: Array, args: Any) -> Array:
         def rate(y: Array, inner: Any) -> Array:

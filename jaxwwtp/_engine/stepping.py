@@ -13,6 +13,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxwwtp._core.solver import Solver
+from jaxwwtp._engine.chebyshev import Memory, Rkc
+from jaxwwtp._engine.hoisting import hoisted
 from jaxwwtp._engine.methods import diffrax_solver
 
 _EPS = 2.0**-52
@@ -26,13 +28,17 @@ class Status(IntEnum):
     OK = 0
     NOT_FINITE = 1
     TOO_MANY_STEPS = 2
+    NO_STEADY_STATE = 3
 
 
 class Flow(Protocol):
     """An ODE in segments. The last axis of `y` runs over the states."""
 
+    def start(self, args: Any) -> Array:
+        """The initial state."""
+
     def kick(self, segment: Array, args: Any) -> Array:
-        """What is added to `y` as a segment opens; the first kick is the initial state."""
+        """What is added to `y` as a segment opens."""
 
     def rate(self, t: Any, y: Array, segment: Array, args: Any) -> Array:
         """dy/dt within a segment."""
@@ -79,8 +85,11 @@ def march(
     method = diffrax_solver(solver)
     span = lax.stop_gradient(times[-1]) * (1 + 4 * _EPS) + 1e-100
     ends = jnp.minimum(jnp.append(stops[1:], jnp.inf), span)
-    term = diffrax.ODETerm(lambda t, y, segment: flow.rate(t, y, segment, args))
-    exponent = 1 / method.error_order(term)
+    zero, none = jnp.zeros(()), jnp.zeros((), int)
+    shape = (initial := flow.start(args)).shape
+    rate = hoisted(lambda t, y, segment: flow.rate(t, y, segment, args), zero, initial, none)
+    term = diffrax.ODETerm(rate)
+    exponent = 1 / (method.error_order(term) or 1)
 
     def save(now: _Progress, until: Array, dense: Any) -> tuple[Array, Array]:
         def time_at(count: Array) -> Array:
@@ -96,8 +105,8 @@ def march(
 
         return lax.while_loop(is_due, store, (now.saved, now.filled))
 
-    def run_segment(segment: Array, before: _Progress) -> _Progress:
-        end = ends[segment]
+    def run_segment(segment: Array, carried: tuple[_Progress, Any]) -> tuple[_Progress, Any]:
+        end, (before, learnt) = ends[segment], carried
 
         def is_running(state: tuple[_Progress, Any]) -> Array:
             return (state[0].t < end) & (state[0].status == Status.OK.value)
@@ -109,13 +118,14 @@ def march(
             y, error, dense, new_memory, result = method.step(
                 term, now.t, t, now.y, segment, memory, False
             )
+            error = jnp.zeros_like(y) if error is None else error
             size = jnp.maximum(jnp.abs(now.y), jnp.abs(y))
             peak = jnp.maximum(now.peak, size.reshape(-1, y.shape[-1]).max(axis=0))
             ratio = lax.stop_gradient(_error_ratio(solver, error, size, peak))
             usable = jnp.isfinite(ratio + peak.sum()) & diffrax.is_okay(result)
             ratio = jnp.where(usable, jnp.maximum(ratio, 1e-10), 1e10)
             # No step is short enough for a switch in the model that wakes a state from zero.
-            cornered = now.step <= shortest
+            cornered = (now.step <= shortest) | (solver.step is not None)
             accept = usable & ((ratio <= 1) | cornered)
 
             # PI control (Gustafsson 1991) avoids rejections where stability limits the step.
@@ -134,21 +144,21 @@ def march(
                 (y, jnp.clip(log_error, -9.0, 0.0), peak, new_memory),
                 (now.y, now.last_error, now.peak, memory),
             )
-            step = jnp.minimum(step, _LONGEST_STEP * span)
+            step = jnp.minimum(step, _LONGEST_STEP * span) if solver.step is None else now.step
             return _Progress(
                 reached, y, step, last_error, peak, attempts, status, saved, count
             ), memory
 
         opened = before._replace(y=before.y + flow.kick(segment, args))
         memory = method.init(term, opened.t, end, opened.y, segment)
-        return lax.while_loop(is_running, attempt, (opened, memory))[0]
+        memory = Memory(memory.slope, *learnt) if learnt else memory
+        after, memory = lax.while_loop(is_running, attempt, (opened, memory))
+        return after, (memory.mode, memory.radius) if learnt else ()
 
-    zero, none = jnp.zeros(()), jnp.zeros((), int)
-    shape = jax.eval_shape(flow.kick, none, args).shape
     start = _Progress(
         t=zero,
-        y=jnp.zeros(shape),
-        step=_FIRST_STEP * span,
+        y=initial,
+        step=_FIRST_STEP * span if solver.step is None else zero + solver.step,
         last_error=zero,
         peak=jnp.zeros(shape[-1]),
         attempts=none,
@@ -156,5 +166,7 @@ def march(
         saved=jnp.full((times.size, *shape), jnp.nan),
         filled=none,
     )
-    final = lax.fori_loop(0, stops.size, run_segment, start)
+    # Finding the fastest mode anew in each of an influent's segments would double the work.
+    learnt = (jnp.zeros(shape[-1]), zero) if isinstance(method, Rkc) else ()
+    final = lax.fori_loop(0, stops.size, run_segment, (start, learnt))[0]
     return final.saved, Outcome(final.status, final.t, final.y.reshape(-1, shape[-1])[0])

@@ -1,16 +1,18 @@
 """A model's outputs over one experiment."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxwwtp._core.equations import Equations, Values
 from jaxwwtp._core.solver import Solver
 from jaxwwtp._engine.sensitivity import integrate
-from jaxwwtp._engine.stepping import Outcome
+from jaxwwtp._engine.steady import settle
+from jaxwwtp._engine.stepping import Outcome, Status
 
 
 class Forcing(NamedTuple):
@@ -23,6 +25,8 @@ class Forcing(NamedTuple):
     levels: Any  # (segments, inputs)
     slopes: Any  # (segments, inputs)
     driven: Any  # (inputs,) false where this experiment leaves the parameter constant
+    scaled: Any  # (inputs,) true where the input multiplies the parameter, and does not replace it
+    held: Any  # (states,) false where a state starts at its steady value
 
 
 class Schedule(NamedTuple):
@@ -31,41 +35,94 @@ class Schedule(NamedTuple):
     times: Any  # sorted, unless the model is algebraic
     inputs: Any  # (times, inputs)
     forcing: Forcing
+    settled: Any  # whether each sample is of a steady state
 
 
 @dataclass(frozen=True)
 class System:
-    """Everything about a solve that is fixed at compile time, bar the shapes."""
+    """Everything about a solve that is fixed at compile time, bar the shapes.
+
+    Attributes:
+        modes: Which of "initial", "steady" (to start there) and "settled" the experiments use.
+    """
 
     equations: Equations
     outputs: tuple[str, ...]
     inputs: tuple[str, ...]
     solver: Solver
+    modes: frozenset[str] = frozenset(["initial"])
 
     @property
     def precision(self) -> float:
         """The relative error to expect in an output."""
         return self.solver.rtol if self.equations.states else 2.0**-50
 
-    def parameters(self, values: tuple[Array, ...], driven: Array, inputs: Array) -> Values:
-        """The parameters by name, with inputs in the place of those that they drive."""
+    def parameters(self, values: tuple[Array, ...], forcing: Forcing, inputs: Array) -> Values:
+        """The parameters by name, with the inputs acting on those that they drive."""
         p = dict(zip(self.equations.parameters, values, strict=False))
-        return p | {n: jnp.where(driven[i], inputs[i], p[n]) for i, n in enumerate(self.inputs)}
+        for i, name in enumerate(self.inputs):
+            driven = inputs[i] * jnp.where(forcing.scaled[i], p[name], 1.0)
+            p[name] = jnp.where(forcing.driven[i], driven, p[name])
+        return p
+
+    def at_rest(self, values: tuple[Array, ...], forcing: Forcing, inputs: Array) -> Array:
+        """The steady state under constant inputs, sought from the initial values."""
+        guess = jnp.stack(values[len(self.equations.parameters) :])
+        return self.equations.at_rest(settle, guess, self.parameters(values, forcing, inputs))
+
+    def start(self, args: Any) -> Array:
+        """The initial state."""
+        values, forcing = args
+        given = jnp.stack(values[len(self.equations.parameters) :])
+        if "steady" not in self.modes:
+            return given
+        # A pattern that scales a parameter rests at its mean, and any other input as it begins.
+        inputs = jnp.where(forcing.scaled, 1.0, forcing.levels[0])
+        steady = lax.cond(
+            forcing.held.all(), lambda: given, lambda: self.at_rest(values, forcing, inputs)
+        )
+        return jnp.where(forcing.held, given, steady)
 
     def kick(self, segment: Array, args: Any) -> Array:
-        """The initial state or the doses that open a segment."""
-        values, forcing = args
-        initial = jnp.stack(values[len(self.equations.parameters) :])
+        """The doses that open a segment."""
+        forcing = args[1]
         due = jnp.where(forcing.dose_segments == segment, forcing.dose_amounts, 0.0)
         # A masked sum, because a scatter would stop XLA from fusing the loop.
-        goes_to = forcing.dose_states[:, None] == jnp.arange(initial.size)[None]
-        return jnp.where(segment == 0, initial, 0.0) + jnp.where(goes_to, due[:, None], 0.0).sum(0)
+        goes_to = forcing.dose_states[:, None] == jnp.arange(len(self.equations.states))[None]
+        return jnp.where(goes_to, due[:, None], 0.0).sum(0)
 
     def rate(self, t: Array, y: Array, segment: Array, args: Any) -> Array:
         """dy/dt within a segment."""
         values, forcing = args
         inputs = forcing.levels[segment] + forcing.slopes[segment] * (t - forcing.stops[segment])
-        return self.equations.rates(t, y, self.parameters(values, forcing.driven, inputs))
+        return self.equations.rates(t, y, self.parameters(values, forcing, inputs))
+
+
+def _states(system: System, values: tuple[Array, ...], schedule: Schedule) -> tuple[Array, Outcome]:
+    times, inputs, forcing, settled = schedule
+
+    def in_time() -> tuple[Array, Outcome]:
+        return integrate(system, system.solver, forcing.stops, times, (values, forcing))
+
+    def at_rest() -> tuple[Array, Outcome]:
+        def after(last: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[Any, Array]:
+            # Replicates and padding repeat the row before.
+            is_new = row[0] | (row[1] != last[0]).any()
+            state = lax.cond(
+                is_new, lambda: system.at_rest(values, forcing, row[1]), lambda: last[1]
+            )
+            return (row[1], state), state
+
+        blank = jnp.zeros(len(system.equations.states))
+        states = lax.scan(after, (inputs[0], blank), (jnp.arange(times.size) == 0, inputs))[1]
+        status = jnp.where(jnp.isnan(states).any(), Status.NO_STEADY_STATE.value, 0)
+        return states, Outcome(status, jnp.zeros(()), blank)
+
+    if not system.equations.states:
+        return jnp.zeros((times.size, 0)), Outcome(jnp.zeros((), int), jnp.zeros(()), jnp.zeros(0))
+    if "settled" not in system.modes:
+        return in_time()
+    return at_rest() if len(system.modes) == 1 else lax.cond(settled, at_rest, in_time)
 
 
 def trajectory(
@@ -75,20 +132,21 @@ def trajectory(
 
     The values are separate scalars so that only those being differentiated get sensitivities.
     """
-    times, inputs, forcing = schedule
-    if system.equations.states:
-        states, outcome = integrate(system, system.solver, forcing.stops, times, (values, forcing))
-    else:
-        states = jnp.zeros((times.size, 0))
-        outcome = Outcome(jnp.zeros((), int), jnp.zeros(()), jnp.zeros(0))
+    states, outcome = _states(system, values, schedule)
 
     def observe(t: Array, y: Array, inputs: Array) -> Array:
-        p = system.parameters(values, forcing.driven, inputs)
+        p = system.parameters(values, schedule.forcing, inputs)
+        t = jnp.where(schedule.settled, 0.0, t) if "settled" in system.modes else t
         return system.equations.observe(system.outputs, t, y, p)
 
-    outputs = jax.vmap(observe)(times, states, inputs)
+    outputs = jax.vmap(observe)(schedule.times, states, schedule.inputs)
     # An output that masks NaN states with `where` must not hide a failed solve.
     return outputs * jnp.where(jnp.isnan(states[:, :1]).any(1), jnp.nan, 1.0)[:, None], outcome
 
 
-compiled_trajectory = jax.jit(trajectory, static_argnums=0)
+@partial(jax.jit, static_argnums=0)
+def compiled_trajectory(system: System, values: Any, schedule: Schedule) -> tuple[Array, Outcome]:
+    """`trajectory`. The values may be one array, which is passed faster than many scalars."""
+    return trajectory(
+        system, values if isinstance(values, tuple) else jnp.unstack(values), schedule
+    )

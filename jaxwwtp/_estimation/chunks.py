@@ -11,6 +11,7 @@ from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from jaxwwtp._core.errors import InputError
+from jaxwwtp._core.threads import one_blas_thread
 
 T = TypeVar("T")
 _MOST_PENDING = 1024
@@ -40,6 +41,7 @@ def map_chunks(
     pending: deque[tuple[Future[T], int]] = deque()
     most_pending = 2 * core_count() if executor is None else _MOST_PENDING
     with ExitStack() as stack:
+        stack.enter_context(one_blas_thread())
         advance = stack.enter_context(progress_bar(label, count, progress))
         if executor is None:
             # Compiled code releases the GIL. The first chunk goes alone, to compile only once.

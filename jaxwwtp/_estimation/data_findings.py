@@ -22,6 +22,8 @@ def review_data(run: Run) -> Iterator[Finding]:
 
 def _time_column(run: Run) -> Iterator[tuple[str, str]]:
     experiment, column = run.experiment, run.time_column
+    if experiment._settled:
+        return
     yield from (("clock", doubt) for doubt in run.clock.doubts)
     others = set(experiment._table.columns) - {column, *run.observations.column}
     if experiment._time is None and others and not is_named_like_time(column):
@@ -75,7 +77,7 @@ def _timing(run: Run) -> Iterator[tuple[str, str]]:
             f"the dose at {late[0]:.4g} {model.time_unit} comes after the last sample, at "
             f"{last:.4g} {model.time_unit}, so it has no effect. Check its unit.",
         )
-    if model.states and first > 10 * (last - first) > 0:
+    if run.conditions.is_dynamic and first > 10 * (last - first) > 0:
         yield (
             "late_start",
             f"the model starts at 0, but the samples run from {first:.5g} to {last:.5g} "

@@ -41,6 +41,10 @@ class Experiment:
         sheet: The sheet of a workbook that has several.
         time_zero: When the model starts, written as the time column is. By default 0, or for
             clock times and dates the first row.
+        start: "initial", or "steady" for the steady state, apart from the values in `initial`.
+            Plants start steady by default.
+        at_steady_state: Each row is a steady state, under the `inputs` that are columns. There is
+            no time column.
         synthetic: Marks data that were generated and not measured, so that results say so.
     """
 
@@ -61,6 +65,8 @@ class Experiment:
         where: Mapping[str, Any] | None = None,
         sheet: str | None = None,
         time_zero: Any = None,
+        start: str | None = None,
+        at_steady_state: bool = False,
         synthetic: bool = False,
     ) -> None:
         self._where = as_mapping(where, "where")
@@ -86,7 +92,7 @@ class Experiment:
             require_type(unit, str, "A unit")
         if noise is not None:
             require_noise(noise)
-        self._noise = noise
+        self._noise, self._start, self._settled = noise, start, bool(at_steady_state)
         self._planned, self._synthetic = False, bool(synthetic)
 
     @classmethod

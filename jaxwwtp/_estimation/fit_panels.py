@@ -18,7 +18,7 @@ def fit_panels(fit: "Fit") -> list[Panel]:
     problem, residuals, panels = fit.problem, fit.residuals, []
     for run in problem._runs:
         rows = residuals[residuals.experiment == run.name]
-        start = 0.0 if problem.model.states else rows.time.min()
+        start = 0.0 if run.conditions.is_dynamic else rows.time.min()
         grid = np.linspace(start, rows.time.max(), 256)
         curves = fit.predict(grid, run.name) if has_curve(run) else None
         label, factor = time_axis(run)
@@ -45,6 +45,9 @@ def time_axis(run: Run) -> tuple[str, float]:
     model = run.conditions.model
     unit = run.experiment._time_unit or model.time_unit
     factor = float(convert(1.0, model.time_unit or unit, unit, "The time"))
-    if not model.states and run.experiment._time_unit is None:
-        return run.time_column, 1.0  # The regressor of a curve need not be a time.
+    if not run.conditions.is_dynamic and run.experiment._time_unit is None:
+        return (
+            run.time_column or "steady state",
+            1.0,
+        )  # The regressor of a curve need not be a time.
     return (f"time ({unit})" if unit else "time"), factor

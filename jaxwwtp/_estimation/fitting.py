@@ -75,6 +75,14 @@ def fit(
     ends = refits.many(search, starts, "Starts", progress if starts > 1 else False)
     if not np.isfinite(ends.misfit).any():
         raise failure_at(problem, points[0])
+    if not ends.converged[best := best_search(ends)] and problem._solver.method != "rodas4":
+        # The search may have stalled where the model turns stiff.
+        changed = problem._with(problem._runs, problem._unknowns)
+        changed._solver = problem._solver_at(ends.theta[best])
+        if changed._solver != problem._solver:
+            return fit(
+                changed, starts, seed, method=method, max_iterations=limit, progress=progress
+            )
     return fit_at(problem, Searches(method, seed, limit, points, ends), observed)
 
 
@@ -142,7 +150,7 @@ def failure_at(problem: Problem, theta: Floats) -> SolveError:
     rows = np.asarray(experiment_values(layout.structure, layout.design, jax.numpy.asarray(theta)))
     for i, (run, row) in enumerate(zip(problem._runs, rows, strict=True)):
         schedule: Any = jax.tree.map(lambda x, i=i: x[i], layout.design.schedules)
-        outputs, outcome = jax.device_get(compiled_trajectory(system, tuple(row), schedule))
+        outputs, outcome = jax.device_get(compiled_trajectory(system, row, schedule))
         # An output may be undefined at a time when only another one is measured.
         cells = layout.design.cells[problem._observations.run == i] - i * outputs.size
         measured = np.isin(np.arange(outputs.size), cells).reshape(outputs.shape)
@@ -155,4 +163,6 @@ def failure_at(problem: Problem, theta: Floats) -> SolveError:
         f'The model "{model.name}" can be solved at {point}, but its derivatives or its misfit are '
         "not finite there. Look for a root, power or logarithm of zero, or for a jnp.where whose "
         "unused branch is NaN; or start elsewhere."
+        + " A steady state has no derivatives if the model conserves something."
+        * (system.modes != {"initial"})
     )

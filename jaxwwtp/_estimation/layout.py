@@ -36,7 +36,7 @@ def lay_out(
     """Give all runs one shape, so that one compiled solve serves each in turn."""
     measured = {output for run in runs for output in run.observations.output.unique()}
     outputs = tuple(name for name in model.outputs if name in measured)
-    inputs = tuple(dict.fromkeys(name for run in runs for name in run.conditions.inputs))
+    inputs = tuple(dict.fromkeys(name for run in runs for name in run.conditions.driven))
     schedules, positions = _schedules(runs, inputs)
     length, quantities = schedules[0].times.size, list(model._quantities)
     local = list(dict.fromkeys(unknown.quantity for unknown in unknowns))
@@ -55,7 +55,9 @@ def lay_out(
         cells=np.concatenate(cells),
     )
     structure = Structure(
-        System(model._equations, outputs, inputs, solver),
+        System(
+            model._equations, outputs, inputs, solver, frozenset(r.conditions.mode for r in runs)
+        ),
         varied=tuple(quantities.index(name) for name in local),
         columns=tuple(local.index(unknown.quantity) for unknown in unknowns),
     )
@@ -69,7 +71,7 @@ def _schedules(runs: Sequence[Run], inputs: Sequence[str]) -> tuple[list[Schedul
     keys = [run.observations["row" if run.regressors.shape[1] else "time"] for run in runs]
     grids = [np.unique(key, return_index=True, return_inverse=True)[1:] for key in keys]
     length = max(first.size for first, _ in grids)
-    segments = max(run.conditions.stops().size for run in runs)
+    segments = max(run.conditions.stops(run.observations.time).size for run in runs)
     doses = max(run.conditions.dose_count() for run in runs)
     schedules = []
     for run, (first, _) in zip(runs, grids, strict=True):

@@ -9,7 +9,6 @@ import pandas as pd
 from jaxwwtp._core.errors import InputError, require_known
 from jaxwwtp._engine.observation import compiled_linearized_trajectory
 from jaxwwtp._engine.stepping import Status
-from jaxwwtp._engine.trajectory import System
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.noise_summary import new_noise
 from jaxwwtp._estimation.problem import Problem
@@ -66,8 +65,9 @@ def linearized_curves(
 ) -> tuple[Any, Any]:
     """All outputs as (times, outputs), and their gradients as (times, outputs, estimates)."""
     require_curve(run)
-    model, conditions, varied = problem.model, run.conditions, problem._layout.structure.varied
-    system = System(model._equations, model.outputs, tuple(conditions.inputs), problem._solver)
+    model, conditions = problem.model, run.conditions
+    varied = tuple(sorted(problem._layout.structure.varied))  # as Monte Carlo has them
+    system = conditions.system(model.outputs, problem._solver)
     values = conditions.all_values() | {name: theta[j] for name, j in slots.items()}
     grid, positions = sorted_and_padded(times)
     schedule = conditions.schedule(grid, system.inputs)

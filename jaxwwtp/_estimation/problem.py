@@ -22,9 +22,12 @@ from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.layout import Layout, lay_out
 from jaxwwtp._estimation.run import Run, read_run
 from jaxwwtp._estimation.unknowns import Unknown, resolve_unknowns
+from jaxwwtp._simulation import stiffness
 from jaxwwtp._simulation.simulate import as_solver
 from jaxwwtp.noise import Normal
 from jaxwwtp.noise._base import Noise, require_noise
+
+_MOST_PROBED = 8  # experiments, for stiffness
 
 
 class Problem:
@@ -54,7 +57,7 @@ class Problem:
         if callable(model) and getattr(model, "__module__", "").startswith("jaxwwtp.models"):
             raise InputError("A shipped model is a function: call it, as in models.monod().")
         require_type(model, Model, "model")
-        self._model, self._solver = model, as_solver(solver)
+        self._model, self._asked = model, as_solver(solver, model)
         self._noise = Normal() if noise is None else noise
         require_noise(self._noise)
         self._runs = [
@@ -101,6 +104,21 @@ class Problem:
         return pd.concat(blocks, ignore_index=True)
 
     @cached_property
+    def _solver(self) -> Solver:
+        return self._solver_at([unknown.start.value for unknown in self._unknowns])
+
+    def _solver_at(self, theta: Any) -> Solver:
+        """The solver that was asked for, with "auto" settled for these values."""
+        runs = []
+        for i, run in enumerate(self._runs[:_MOST_PROBED]):
+            own = {u.quantity: x for u, x in zip(self._unknowns, theta, strict=True) if i in u.runs}
+            conditions = dataclasses.replace(
+                run.conditions, values={**run.conditions.values, **own}
+            )
+            runs.append((conditions, run.observations.time.max()))
+        return stiffness.chosen(self._asked, runs)
+
+    @cached_property
     def _layout(self) -> Layout:
         return lay_out(self._model, self._runs, self._unknowns, self._solver)
 
@@ -119,6 +137,9 @@ class Problem:
             findings.append(
                 Finding("synthetic", "note", f"The data of {listed(made)} are synthetic.")
             )
+        if self._asked.method == "auto" and self._solver.method == "rodas4":
+            message = "The model is stiff, so it is solved by the implicit method rodas4."
+            findings.append(Finding("stiff", "note", message))
         return gravest_first(findings)
 
     def _require_data(self) -> None:
@@ -150,6 +171,7 @@ class Problem:
     def _with(self, runs: Sequence[Run], unknowns: Sequence[Unknown]) -> Self:
         """This problem with other runs or unknowns."""
         changed = copy.copy(self)
+        changed.__dict__["_solver"] = self._solver
         for cached in ("_observations", "_layout"):
             changed.__dict__.pop(cached, None)
         changed._runs, changed._unknowns = list(runs), list(unknowns)
@@ -252,6 +274,7 @@ def _described(run: Run) -> dict[str, Any]:
         "units": experiment._units,
         "points": len(run.observations),
         "values": conditions.values,
+        "mode": conditions.mode,
         "doses": [{"time": dose.time, "add": dose.add} for dose in conditions.doses],
         "inputs": {k: {"times": v.times, "values": v.values} for k, v in conditions.inputs.items()},
         "noise": None if experiment._noise is None else experiment._noise._described(),

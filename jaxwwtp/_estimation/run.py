@@ -13,7 +13,7 @@ from jaxwwtp._core.errors import InputError, closest, listed, require_known
 from jaxwwtp._core.model import Model
 from jaxwwtp._core.units import convert
 from jaxwwtp._estimation.experiment import Experiment
-from jaxwwtp._simulation.conditions import Conditions, named_values
+from jaxwwtp._simulation.conditions import Conditions, mode_of, named_values
 from jaxwwtp._simulation.inputs import Input, as_input
 from jaxwwtp._tables.clock import Elapsed, elapsed, find_time_column
 from jaxwwtp.noise._base import Noise
@@ -56,10 +56,14 @@ def read_run(model: Model, experiment: Experiment, name: str, noise: Noise) -> R
     require_known(noise._named_outputs(), model.outputs, f'The model "{model.name}"', "output")
     columns = _measured_columns(model, experiment)
     measured = {column for names in columns.values() for column in names}
-    time_column = experiment._time or find_time_column(table, measured)
-    clock = elapsed(table, time_column, experiment._time_zero)
-    unit = _time_unit(experiment, time_column)
-    times = _to_model_time(model, clock.values, "s" if clock.in_seconds else unit)
+    if experiment._settled:
+        time_column, times = _operating_points(model, experiment)
+        clock, unit = Elapsed(times, False), None
+    else:
+        time_column = experiment._time or find_time_column(table, measured)
+        clock = elapsed(table, time_column, experiment._time_zero)
+        unit = _time_unit(experiment, time_column)
+        times = _to_model_time(model, clock.values, "s" if clock.in_seconds else unit)
 
     blocks = []
     for output, names in columns.items():
@@ -97,6 +101,17 @@ def _measured_columns(model: Model, experiment: Experiment) -> dict[str, list[st
     )
 
 
+def _operating_points(model: Model, experiment: Experiment) -> tuple[str, NDArray[np.float64]]:
+    """What stands in for the time in a table of steady states: the first input, if there is one."""
+    require_known(experiment._inputs, model.parameters, f'The model "{model.name}"', "parameter")
+    for name, column in experiment._inputs.items():
+        if not isinstance(column, str):
+            raise InputError(f'At steady state, the input "{name}" must be a column of the data.')
+    for name, column in experiment._inputs.items():
+        return str(column), _in_unit(experiment, str(column), model.parameters[name].unit)
+    return "", np.zeros(len(experiment._table.cells))
+
+
 def _to_model_time(model: Model, values: Any, unit: str | None) -> NDArray[np.float64]:
     return convert(values, unit or model.time_unit, model.time_unit or unit or "", "The time")
 
@@ -132,7 +147,11 @@ def _check_times(
         raise InputError(f"{table.source} holds no measurement: every value is a gap.")
     if (untimed := observations.row[observations.time.isna()]).size:
         raise InputError(f"{table.place(untimed.iloc[0], column)}: a measurement has no time.")
-    if model.states and (early := observations.row[observations.time < 0]).size:
+    if (
+        model.states
+        and not experiment._settled
+        and (early := observations.row[observations.time < 0]).size
+    ):
         raise InputError(
             f"{table.place(early.iloc[0], column)}: this time comes before the model starts. "
             "Remove the row, or set time_zero to the start."
@@ -151,11 +170,12 @@ def _conditions(
             continue
         values = _in_unit(experiment, series, model.parameters[name].unit)
         inputs[name] = as_input((times, values), name)
-        if not model.states:
+        if not model.states or experiment._settled:
             regressors[name] = values
             if (missing := regressors[name][observations.row].isna()).any():
                 place = table.place(missing.idxmax(), series)
                 raise InputError(f"{place}: a measurement has no value of {name}.")
     doses = [Dose(float(_to_model_time(model, d.time, unit)), d.add) for d in experiment._doses]
     own = named_values(model, experiment._parameters, experiment._initial)
-    return Conditions(model, own, doses, inputs), regressors
+    mode = mode_of(model, experiment._start, experiment._settled)
+    return Conditions(model, own, doses, inputs, mode), regressors

@@ -47,6 +47,16 @@ def resolve_unknowns(
             raise InputError(
                 f"{name} follows an input in every experiment, so cannot be estimated."
             )
+        for run in (runs[i] for i in free if name not in model.parameters):
+            if (
+                run.conditions.mode != "initial"
+                and name not in run.conditions.values
+                and len(runs) == 1
+            ):
+                raise InputError(
+                    f'{name} has no effect, because "{run.name}" takes it from the steady state. '
+                    "To estimate it, give the experiment a value for it under `initial`."
+                )
         own = [i for i in free if name in separate or f"{name}[{runs[i].name}]" in asked]
         unknowns += [_separate(model, name, i, runs[i], starts) for i in own]
         if name not in asked or not (free := [i for i in free if i not in own]):

@@ -187,7 +187,8 @@ class Sensitivity(PointResult):
         from jaxwwtp._plots.curves import draw_curve_panels
 
         point, scaled = self._point, self.scaled
-        if self._at_samples and all(map(has_curve, point.problem._runs)):
+        sparse = scaled.groupby(["experiment", "output"]).size().min() < 40
+        if self._at_samples and sparse and all(map(has_curve, point.problem._runs)):
             dense = _densely(point)
             scaled = pd.DataFrame(dense.linearized[1] * dense.sizes, dense.cells, dense.names)
         shown = scaled[self.ranking.index[:_MOST_SHOWN]]

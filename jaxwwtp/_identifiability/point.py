@@ -196,7 +196,10 @@ def point_of(subject: Problem | Fit, analysis: str, parameters: Any = None) -> P
             raise InputError(f"{name} has an estimate for each experiment: {listed(own)}.")
     if added:
         unknowns += resolve_unknowns(origin.model, origin._runs, added, ())[0]
-    return Point(origin._with(origin._runs, unknowns), origin, fit, tuple(chosen))
+    point = Point(origin._with(origin._runs, unknowns), origin, fit, tuple(chosen))
+    if fit is not None and not added:  # The fit has them, which saves a compilation.
+        point.__dict__["linearized"] = fit._predicted, fit._jacobian[:, point.columns]
+    return point
 
 
 def _at(unknown: Unknown, value: float) -> Unknown:

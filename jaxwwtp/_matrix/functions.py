@@ -39,5 +39,6 @@ FUNCTIONS = {name: Function(getattr(jnp, name)) for name in _OF_ONE} | {
     "haldane": Function(kinetics.haldane, 3, 3),
     "noncompetitive": Function(kinetics.noncompetitive, 3, 3),
     "contois": Function(kinetics.contois, 3, 3),
+    "protons": Function(kinetics.protons, 2, 40),
     "temperature": Function(kinetics.temperature, 2, 3),
 }

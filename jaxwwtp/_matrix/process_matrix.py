@@ -236,7 +236,8 @@ class MatrixModel(Model):
         return ProcessMatrix._of(supplied(text, origin, self.parameters, self.states), origin)
 
     def _review(self) -> list[Finding]:
-        return list(_imbalances(self._matrix, tuple(p.value for p in self._parameters.values())))
+        values = tuple(p.value for p in self._parameters.values())
+        return [*self._notes, *_imbalances(self._matrix, values)]
 
 
 @lru_cache(maxsize=32)

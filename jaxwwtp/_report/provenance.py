@@ -76,6 +76,7 @@ def _data(problem: Problem) -> Block:
         conditions = [
             _pairs(entry["values"], zeros=True),
             *(f"{_pairs(dose['add'])} added at t = {dose['time']:.4g}" for dose in entry["doses"]),
+            {"steady": "starts at steady state", "settled": "at steady state"}.get(entry["mode"]),
             *(f"{name} varies" for name in entry["inputs"]),
             entry["noise"] and f"own noise ({_pairs(entry['noise'])})",
         ]

@@ -2,29 +2,43 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from jax.core import Tracer
 
 from jaxwwtp._core.dose import Dose
-from jaxwwtp._core.errors import InputError, as_mapping, as_number, require_known, require_type
+from jaxwwtp._core.errors import (
+    InputError,
+    as_mapping,
+    as_number,
+    require_choice,
+    require_known,
+    require_type,
+)
 from jaxwwtp._core.model import Model
 from jaxwwtp._core.parameter import Parameter, initial_name
-from jaxwwtp._engine.trajectory import Forcing, Schedule
-from jaxwwtp._simulation.inputs import Input, array_module, just_before
+from jaxwwtp._core.solver import Solver
+from jaxwwtp._engine.trajectory import Forcing, Schedule, System
+from jaxwwtp._simulation.inputs import Input, array_module, just_before, repeated
 
 _NEVER = 1e300
 
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """What one run changes about a model. Times are in the model's unit."""
+    """What one run changes about a model. Times are in the model's unit.
+
+    Attributes:
+        mode: It starts from the "initial" values or a "steady" state, or is sampled once "settled".
+    """
 
     model: Model
     values: Mapping[str, Any]
     doses: Sequence[Dose]
     inputs: Mapping[str, Input]
+    mode: str
 
     def __post_init__(self) -> None:
         owner = f'The model "{self.model.name}"'
@@ -34,14 +48,45 @@ class Conditions:
         for name in self.inputs:
             if name in self.values:
                 raise InputError(f'"{name}" is given both a value and an input. Drop one.')
+        if self.mode == "settled" and self.doses:
+            raise InputError("Doses have no effect on a steady state. Leave them out.")
+
+    @property
+    def is_dynamic(self) -> bool:
+        """Whether the outputs come from an integration that starts at time 0."""
+        return bool(self.model.states) and self.mode != "settled"
+
+    @property
+    def driven(self) -> tuple[str, ...]:
+        """The parameters that follow an input, or a pattern of the model's own."""
+        return tuple({**self.inputs, **(self.model._patterns if self.is_dynamic else {})})
+
+    def system(self, outputs: Sequence[str], solver: Solver) -> System:
+        """What to compile for this run alone."""
+        return System(
+            self.model._equations, tuple(outputs), self.driven, solver, frozenset([self.mode])
+        )
 
     def all_values(self) -> dict[str, Any]:
         """Every parameter and initial value, in the engine's order."""
-        return {k: self.values.get(k, q.value) for k, q in self.model._quantities.items()}
+        return dict(self._all_values)
 
-    def stops(self) -> Any:
+    @cached_property
+    def _all_values(self) -> dict[str, Any]:
+        return {k: q.value for k, q in self.model._quantities.items()} | dict(self.values)
+
+    def _series(self, times: Any) -> dict[str, Input]:
+        """The inputs, with the model's patterns repeated up to the last of `times`."""
+        patterns = {k: self.model._patterns[k] for k in self.driven if k not in self.inputs}
+        if patterns and isinstance(times, Tracer):
+            raise InputError("A model with an influent series needs `times` that are not traced.")
+        return {k: repeated(pattern, np.max(times)) for k, pattern in patterns.items()} | dict(
+            self.inputs
+        )
+
+    def stops(self, times: Any) -> Any:
         """When segments open: at 0, at each dose and at each knot of an input."""
-        knots = [series.times for series in self.inputs.values() if self.model.states]
+        knots = [series.times for series in self._series(times).values() if self.is_dynamic]
         events = np.concatenate([[0.0], [dose.time for dose in self.doses], *knots])
         return just_before(np.unique(events[events >= 0]))
 
@@ -53,13 +98,14 @@ class Conditions:
         self, times: Any, inputs: Sequence[str], segments: int = 0, doses: int = 0
     ) -> Schedule:
         """The engine's arrays, padded so that several runs can have one shape."""
-        stops = self.stops()
+        stops, series = self.stops(times), self._series(times)
+        self._require_feasible(series, stops if self.is_dynamic else times)
         stops = np.append(stops, np.full(max(segments - stops.size, 0), _NEVER))
         states = list(self.model.states)
         added = [(d.time, states.index(k), x) for d in self.doses for k, x in d.add.items()]
         added += [(0.0, 0, 0.0)] * (doses - len(added))
         when, which, amounts = ([row[i] for row in added] for i in range(3))
-        levels, slopes = self._inputs_at(stops, inputs)
+        levels, slopes = _inputs_at(series, stops, inputs)
         forcing = Forcing(
             stops=stops,
             dose_amounts=array_module(amounts).asarray(amounts, float),
@@ -67,17 +113,40 @@ class Conditions:
             dose_states=np.array(which, int),
             levels=levels,
             slopes=slopes,
-            driven=np.array([name in self.inputs for name in inputs], bool),
+            driven=np.array([name in series for name in inputs], bool),
+            scaled=np.array([name not in self.inputs for name in inputs], bool),
+            held=np.array(
+                [self.mode != "steady" or initial_name(k) in self.values for k in states], bool
+            ),
         )
-        return Schedule(times, self._inputs_at(times, inputs)[0], forcing)
+        return Schedule(
+            times, _inputs_at(series, times, inputs)[0], forcing, np.bool_(self.mode == "settled")
+        )
 
-    def _inputs_at(self, times: Any, names: Sequence[str]) -> tuple[Any, Any]:
-        if not names:
-            return np.zeros((times.size, 0)), np.zeros((times.size, 0))
-        unused = (np.zeros(times.size), np.zeros(times.size))
-        lines = [self.inputs[name].at(times) if name in self.inputs else unused for name in names]
-        levels, slopes = zip(*lines, strict=True)
-        return array_module(levels).stack(levels, 1), array_module(slopes).stack(slopes, 1)
+    def _require_feasible(self, series: Mapping[str, Input], times: Any) -> None:
+        values = self.all_values()
+        if array_module(dict(self.values), times, [x.values for x in series.values()]) is np:
+            for name, course in series.items():
+                values[name] = course.at(times)[0] * (1 if name in self.inputs else values[name])
+            self.model._require_feasible(values)
+
+
+def _inputs_at(series: Mapping[str, Input], times: Any, names: Sequence[str]) -> tuple[Any, Any]:
+    if not names:
+        return np.zeros((times.size, 0)), np.zeros((times.size, 0))
+    unused = (np.zeros(times.size), np.zeros(times.size))
+    lines = [series[name].at(times) if name in series else unused for name in names]
+    levels, slopes = zip(*lines, strict=True)
+    return array_module(levels).stack(levels, 1), array_module(slopes).stack(slopes, 1)
+
+
+def mode_of(model: Model, start: str | None, at_steady_state: bool = False) -> str:
+    """The `mode` of the conditions that a user's arguments describe."""
+    if start is not None:
+        require_choice(start, ("initial", "steady"), "start")
+    if not model.states and (at_steady_state or start == "steady"):
+        raise InputError(f'The model "{model.name}" has no states, and so no steady state.')
+    return "settled" if at_steady_state else start or model._start
 
 
 def named_values(model: Model, parameters: Any, initial: Any) -> dict[str, Any]:

@@ -24,11 +24,17 @@ def solve_error(
     """The error for a solve whose `outputs`, as (times, outputs), are not all finite."""
     state = listed(f"{k} = {y:.4g}" for k, y in zip(model.states, outcome.state, strict=True))
     time = float(outcome.time)
-    if outcome.status == Status.TOO_MANY_STEPS:
+    unstarted = outcome.status == Status.NOT_FINITE and np.isnan(outcome.state).any() and time == 0
+    if outcome.status == Status.NO_STEADY_STATE or (unstarted and "steady" in system.modes):
+        cause = "no stable steady state was found"
+        remedy = (
+            "The model may oscillate or grow without limit, or need initial values nearer to one."
+        )
+    elif outcome.status == Status.TOO_MANY_STEPS:
         cause = f"{system.solver.max_steps:,} steps got no further (there, {state})"
         remedy = (
             "The model may be stiff or switch back and forth: check the values and the time "
-            'unit, or set the solver\'s method to "kvaerno5", or raise its max_steps.'
+            'unit, or set the solver\'s method to "rodas4", or raise its max_steps.'
         )
     elif outcome.status == Status.NOT_FINITE:
         culprits = _rates_not_finite(system, values, schedule, outcome)

@@ -1,5 +1,6 @@
 """A parameter that follows a time series."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from jax.core import Tracer
 from numpy.typing import NDArray
 
 from jaxwwtp._core.errors import InputError
+from jaxwwtp._core.model import Pattern
 
 
 def array_module(*values: Any) -> Any:
@@ -39,6 +41,15 @@ class Input:
         piece = xp.maximum(xp.searchsorted(knots, t, side="right") - 1, 0)
         slope = xp.where(t < knots[0], 0.0, slopes[piece])
         return values[piece] + slope * (t - xp.asarray(self.times)[piece]), slope
+
+
+def repeated(pattern: Pattern, until: float) -> Input:
+    """A pattern, for as many whole periods as reach `until`."""
+    if (count := max(math.ceil(until / pattern.period - 1e-6), 1)) * pattern.times.size > 5_000_000:
+        raise InputError(f"The influent would repeat {count:,} times. Check the unit of the times.")
+    times = pattern.times + pattern.period * np.arange(count + 1)[:, None]
+    kept = slice(count * pattern.times.size + 1)
+    return Input(times.ravel()[kept], np.tile(pattern.factors, count + 1)[kept])
 
 
 def as_input(series: Any, name: str) -> Input:

@@ -14,8 +14,11 @@ from jaxwwtp._core.dose import Dose
 from jaxwwtp._core.errors import InputError, as_mapping, require_type
 from jaxwwtp._core.model import Model
 from jaxwwtp._core.solver import Solver
-from jaxwwtp._engine.trajectory import System, compiled_trajectory
-from jaxwwtp._simulation.conditions import Conditions, as_doses, named_values
+from jaxwwtp._core.threads import one_blas_thread
+from jaxwwtp._engine.stepping import Status
+from jaxwwtp._engine.trajectory import compiled_trajectory
+from jaxwwtp._simulation import stiffness
+from jaxwwtp._simulation.conditions import Conditions, as_doses, mode_of, named_values
 from jaxwwtp._simulation.failure import solve_error
 from jaxwwtp._simulation.inputs import array_module, as_input
 
@@ -28,6 +31,7 @@ def simulate(
     doses: Iterable[Dose] = (),
     inputs: Mapping[str, Any] | None = None,
     *,
+    start: str | None = None,
     solver: Solver | None = None,
 ) -> pd.DataFrame:
     """Run a model from time 0 and return a table of time by output.
@@ -40,12 +44,16 @@ def simulate(
         initial: Initial values that replace the model's.
         doses: Instant additions.
         inputs: Parameters that follow a Series indexed by time, or a pair `(times, values)`.
-        solver: The ODE method and its tolerances.
+        start: "initial", or "steady" for the steady state, apart from the values in `initial`.
+            Plants start steady by default.
+        solver: The ODE method and its tolerances. The table's `attrs["solver"]` says what was used.
     """
-    times, outputs = _run(model, times, parameters, initial, doses, inputs, solver)
+    times, outputs, used = _run(model, times, parameters, initial, doses, inputs, start, solver)
     if isinstance(outputs, Tracer):
         raise InputError("`simulate` returns a DataFrame, which JAX cannot trace. Use `solve`.")
-    return pd.DataFrame(outputs, index=pd.Index(times, name="time"), columns=list(model.outputs))
+    table = pd.DataFrame(outputs, index=pd.Index(times, name="time"), columns=list(model.outputs))
+    table.attrs["solver"] = used.to_dict()
+    return table
 
 
 def solve(
@@ -56,6 +64,7 @@ def solve(
     doses: Iterable[Dose] = (),
     inputs: Mapping[str, Any] | None = None,
     *,
+    start: str | None = None,
     solver: Solver | None = None,
 ) -> dict[str, Array]:
     """As `simulate`, but returns a dict of JAX arrays and works under JAX's transformations.
@@ -63,7 +72,7 @@ def solve(
     Parameters, initial values, dose amounts, input values and `times` can all be traced and
     differentiated. A traced solve cannot raise, so past a failure its outputs are NaN.
     """
-    _, outputs = _run(model, times, parameters, initial, doses, inputs, solver)
+    _, outputs, _ = _run(model, times, parameters, initial, doses, inputs, start, solver)
     return {name: jnp.asarray(outputs[:, i]) for i, name in enumerate(model.outputs)}
 
 
@@ -91,32 +100,57 @@ def sorted_and_padded(times: Any) -> tuple[Any, Any]:
     return times[order][np.minimum(np.arange(length), times.size - 1)], xp.argsort(order)
 
 
-def as_solver(solver: Solver | None) -> Solver:
-    """The given solver, or the default one."""
+def as_solver(solver: Solver | None, model: Model) -> Solver:
+    """The given solver, or the model's default."""
     if solver is None:
-        return Solver()
+        return model._solver
     require_type(solver, Solver, "solver")
     return solver
 
 
+@one_blas_thread()
 def _run(
-    model: Model, times: Any, parameters: Any, initial: Any, doses: Any, inputs: Any, solver: Any
-) -> tuple[Any, Any]:
+    model: Model,
+    times: Any,
+    parameters: Any,
+    initial: Any,
+    doses: Any,
+    inputs: Any,
+    start: Any,
+    solver: Any,
+) -> tuple[Any, Any, Solver]:
     require_type(model, Model, "model")
-    times = as_times(times, model)
+    times, solver = as_times(times, model), as_solver(solver, model)
     series = {name: as_input(x, name) for name, x in as_mapping(inputs, "inputs").items()}
     values = named_values(model, parameters, initial)
-    conditions = Conditions(model, values, as_doses(doses), series)
-    system = System(model._equations, model.outputs, tuple(series), as_solver(solver))
+    conditions = Conditions(model, values, as_doses(doses), series, mode_of(model, start))
     grid, positions = sorted_and_padded(times)
-    schedule, values = conditions.schedule(grid, system.inputs), conditions.all_values()
-    scalars = tuple(x if isinstance(x, Tracer) else np.float64(x) for x in values.values())
-    outputs, outcome = compiled_trajectory(system, scalars, schedule)
-    if isinstance(outputs, Tracer):
-        if model.states and isinstance(times, Tracer):
-            return times, jnp.where(jnp.asarray(times)[:, None] < 0, jnp.nan, outputs[positions])
-        return times, outputs[positions]
-    outputs, outcome = jax.device_get((outputs, outcome))
+    schedule, values = conditions.schedule(grid, conditions.driven), conditions.all_values()
+    if any(isinstance(x, Tracer) for x in values.values()):
+        scalars: Any = tuple(x if isinstance(x, Tracer) else np.float64(x) for x in values.values())
+    else:
+        scalars = np.array([*values.values()], float)
+    # A traced solve gets no second try, so its method is chosen beforehand.
+    traced = array_module(scalars, schedule) is not np and isinstance(times, np.ndarray)
+    first = (
+        stiffness.chosen(solver, [(conditions, times.max())])
+        if traced
+        else stiffness.first_choice(model, solver)
+    )
+    for used in (first, stiffness.implicit(solver)):
+        system = conditions.system(model.outputs, used)
+        outputs, outcome = compiled_trajectory(system, scalars, schedule)
+        if isinstance(outputs, Tracer):
+            if model.states and isinstance(times, Tracer):
+                return (
+                    times,
+                    jnp.where(jnp.asarray(times)[:, None] < 0, jnp.nan, outputs[positions]),
+                    used,
+                )
+            return times, outputs[positions], used
+        outputs, outcome = jax.tree.map(np.asarray, (outputs, outcome))
+        if solver.method != "auto" or outcome.status != Status.TOO_MANY_STEPS:
+            break
     if not np.isfinite(outputs).all():
         raise solve_error(model, system, values, schedule, outputs, outcome)
-    return times, outputs[positions]
+    return times, outputs[positions], used

@@ -60,7 +60,11 @@ def run_analysis(
 ) -> Result:
     """One analysis with its table's keys as arguments, and what it takes of `running`."""
     function = ANALYSES[name]
-    arguments = {key: _argument(key, value, done) for key, value in section.given().items()}
+    arguments = {
+        key: _argument(key, value, done)
+        for key, value in section.given().items()
+        if key != "select"
+    }
     accepted = inspect.signature(function).parameters
     return function(subject, **arguments, **{k: x for k, x in running.items() if k in accepted})
 
@@ -124,6 +128,9 @@ def check_analyses(study: Study, problem: Problem) -> None:
         )
     for observed in filter(None, [study.sensitivity, study.collinearity, study.global_sensitivity]):
         point_of(problem, "", observed.parameters).observing(None, observed.outputs)
+    if study.collinearity and study.collinearity.select:
+        chosen = study.collinearity.parameters or ()
+        require_known(chosen, problem.estimate, "The study", "estimated parameter")
     if study.profile is not None:
         require_known(
             study.profile.parameters or (), problem.estimate, "The study", "estimated parameter"

@@ -1,5 +1,6 @@
 """A study's keys, turned into a Problem."""
 
+import copy
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,12 +10,12 @@ from jaxwwtp._core.dose import Dose
 from jaxwwtp._core.errors import InputError, require_choice, require_known
 from jaxwwtp._core.model import Model
 from jaxwwtp._core.parameter import Parameter
-from jaxwwtp._core.solver import Solver
 from jaxwwtp._core.toml_files import read_toml, validated
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._study.analyses import check_analyses
 from jaxwwtp._study.model_source import find_model
+from jaxwwtp._study.plants import build_plant
 from jaxwwtp._study.schema import (
     Bounded,
     ExperimentSection,
@@ -26,23 +27,43 @@ from jaxwwtp._study.schema import (
 from jaxwwtp.noise import Censored
 from jaxwwtp.noise._base import Noise
 from jaxwwtp.noise._kinds import KINDS
+from jaxwwtp.plant._building import Plant
 
 
 def read_study(path: Path) -> Study:
     """A study file with its keys checked."""
     study = validated(Study, read_toml(path), path.name)
     keys = study.model_fields_set - {"title", "balance"}
-    for key in ("model", "experiments", "estimate") if keys or study.balance is None else ():
+    needed = ["model", "experiments", "estimate"]
+    if "performance" in keys and keys <= {"model", "plant", "solver", "performance"}:
+        needed = ["model"]
+    for key in needed if keys or study.balance is None else ():
         if key not in keys:
             raise InputError(f'{path.name} needs the key "{key}".')
     return study
 
 
-def build_problem(study: Study, folder: Path) -> Problem | None:
-    """The study's problem, if it has one. Paths are relative to `folder`."""
-    if study.model is None:
+def build_model(study: Study, folder: Path, influent: Any = None) -> Model | None:
+    """The study's model or plant, with its solver. `influent` replaces a plant's."""
+    if (section := study.model) is None:
         return None
-    model = _model(study.model, folder)
+    section = ModelSection(name=section) if isinstance(section, str) else section
+    other = {} if influent is None else {"influent": influent}
+    if study.plant is None:
+        model = _model(section.model_copy(update=other), folder)
+    else:
+        model = build_plant(_model(section, folder), study.plant.model_copy(update=other), folder)
+    if study.performance is not None and not isinstance(model, Plant):
+        raise InputError(f'[performance] is for a plant, and "{model.name}" is none. See [plant].')
+    model = copy.copy(model)
+    model._solver = dataclasses.replace(model._solver, **study.solver.given())
+    return model
+
+
+def build_problem(study: Study, model: Model | None, folder: Path) -> Problem | None:
+    """The study's problem, if it has one. Paths are relative to `folder`."""
+    if model is None or "experiments" not in study.model_fields_set:
+        return None
     estimate: Any = study.estimate
     if isinstance(estimate, dict):
         estimate = {
@@ -55,7 +76,6 @@ def build_problem(study: Study, folder: Path) -> Problem | None:
         estimate,
         study.per_experiment,
         _noise(study.noise),
-        solver=Solver(**study.solver.given()),
     )
     check_analyses(study, problem)
     return problem
@@ -73,9 +93,7 @@ def _noise(section: NoiseSection) -> Noise:
     return noise if limit is None else Censored(limit, noise)
 
 
-def _model(section: str | ModelSection, folder: Path) -> Model:
-    if isinstance(section, str):
-        return find_model(section, folder)
+def _model(section: ModelSection, folder: Path) -> Model:
     additions = section.given()
     for group in additions.keys() & {"parameters", "initial"}:
         additions[group] = {

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxwwtp import models
+from jaxwwtp import models, plant
 from jaxwwtp._core.errors import InputError, require_known
 from jaxwwtp._core.files import write_whole
 from jaxwwtp._estimation.experiment import Experiment
@@ -30,7 +30,22 @@ def _nitrification() -> dict[str, pd.DataFrame]:
     }
 
 
-DEMOS: dict[str, Callable[[], dict[str, pd.DataFrame]]] = {"nitrification": _nitrification}
+def _plant() -> dict[str, pd.DataFrame]:
+    influent = plant.diurnal_influent()
+    truth = plant.bsm1(influent).with_values({"mu_A": 0.68, "Y_H": 0.64})
+    sd = {"effluent.S_NH": 0.3, "effluent.S_NO": 0.4, "effluent.TSS": 1.0}
+    hourly = Experiment.planned(np.arange(49), list(sd), time_unit="h")
+    made = synthesize(Problem(truth, hourly, ["mu_A"], noise=Normal(sd=sd)), seed=0)
+    return {
+        "influent.csv": influent.set_axis(24 * influent.index.rename("hours")).reset_index(),
+        "effluent.csv": made.experiments[0].data.rename(columns={"time": "hours"}),
+    }
+
+
+DEMOS: dict[str, Callable[[], dict[str, pd.DataFrame]]] = {
+    "nitrification": _nitrification,
+    "plant": _plant,
+}
 
 
 def copy_demo(name: str, folder: Path) -> Path:

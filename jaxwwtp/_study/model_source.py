@@ -9,32 +9,47 @@ import types
 from pathlib import Path
 from typing import Any
 
-from jaxwwtp import models
+from jaxwwtp import models, plant
 from jaxwwtp._core.errors import Error, InputError, require_known
 from jaxwwtp._core.files import read_bytes
 from jaxwwtp._core.model import Model
 from jaxwwtp._core.parameter import Parameter
 from jaxwwtp._matrix.loading import load_model
 from jaxwwtp._matrix.process_matrix import ProcessMatrix
+from jaxwwtp._study.plants import SHIPPED_PLANTS, influent_at
+
+SHIPPED = (*models.__all__, *SHIPPED_PLANTS)
 
 
 def model_path(name: str, folder: Path) -> Path:
     """The file of a shipped model, or the file that `name` is."""
     if name in models.__all__ or not (Path(name).suffix or (folder / name).is_file()):
-        require_known([name], models.__all__, "jaxwwtp", "model")
+        require_known([name], SHIPPED, "jaxwwtp", "model")
+        if name in SHIPPED_PLANTS:
+            raise InputError(f"{name} is a plant, which has no model file. See [plant] in a study.")
         return models._path(name)
     return folder / Path(name).expanduser()
 
 
 def find_model(name: str, folder: Path, **additions: Any) -> Model:
     """The named model. `additions` supply what its source lacks: values, composition, a sheet."""
+    if name in SHIPPED_PLANTS and not (folder / name).is_file():
+        make = getattr(plant, name)
+        own = {k: additions.pop(k) for k in inspect.signature(make).parameters if k in additions}
+        return _as_model(
+            make(**{k: influent_at(x, folder) for k, x in own.items()}), name, additions
+        )
+    for key in additions.keys() & {"influent", "control", "euler"}:
+        raise InputError(f'"{key}" is for a shipped plant, and {name} is none. See [plant].')
     file, colon, function = name.rpartition(":")
     if colon and file.endswith(".py"):
         return _from_python(folder / Path(file).expanduser(), function, additions)
     if name in models.__all__ and not additions:
         shipped: Model = getattr(models, name)()  # One instance, and so one compilation.
         return shipped
-    return load_model(model_path(name, folder), **additions)
+    model = load_model(model_path(name, folder), **additions)
+    model._suited = getattr(models, name)()._suited if name in models.__all__ else ""
+    return model
 
 
 def _from_python(path: Path, name: str, additions: dict[str, Any]) -> Model:

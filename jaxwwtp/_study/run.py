@@ -1,20 +1,24 @@
 """`run_study`: every analysis that a study file asks for."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
-from jaxwwtp._core.errors import Error
-from jaxwwtp._core.result import Result
+from jaxwwtp._core.errors import Error, InputError, saying
+from jaxwwtp._core.result import Finding, Result
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import fit
 from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._identifiability.collinearity import Collinearity
 from jaxwwtp._study.analyses import ANALYSES, OF_A_FIT, is_planned, run_analysis
-from jaxwwtp._study.building import build_problem, read_study
+from jaxwwtp._study.building import build_model, build_problem, read_study
 from jaxwwtp._study.rate_tables import reconcile_rates
 from jaxwwtp._study.saving import Outcome, require_room, save
 from jaxwwtp._study.schema import Study
 from jaxwwtp._uncertainty.side_by_side import comparisons
+from jaxwwtp.plant import performance
 
 
 def run_study(
@@ -45,32 +49,67 @@ def carry_out(
     study: Study, home: Path, out: Path | None, overwrite: bool, progress: bool | None
 ) -> Outcome:
     """Run a study whose paths are relative to `home`, and save it to `out` if that is given."""
-    problem = build_problem(study, home)
+    model = build_model(study, home)
+    problem = build_problem(study, model, home)
+    before = study.performance and study.performance.before
+    warming = None if before is None else build_model(study, home, before)
     if out is not None:
         require_room(out, overwrite)
     outcome = Outcome(study.title, problem, {}, {})
     if study.balance is not None:
         outcome.results.update(reconcile_rates(study.balance, home))
     if problem is not None:
-        _calibrate(study, problem, outcome, progress)
+        outcome = _calibrate(study, problem, outcome, {"progress": progress})
+    if study.performance is not None and model is not None:
+        arguments: dict[str, Any] = study.performance.given() | {"before": warming}
+        fitted = getattr(outcome.results.get("fit"), "estimates", {})
+        values = {name: x for name, x in fitted.items() if name in model.parameters}
+        _attempt(outcome, "performance", partial(performance, model, values, **arguments))
+    if not outcome.results:
+        nothing = "The study has no data to fit, and asks for no analysis."
+        raise InputError(" ".join(outcome.failures.values()) or nothing)
     if out is not None:
         save(outcome, out, overwrite)
     return outcome
 
 
-def _calibrate(study: Study, problem: Problem, outcome: Outcome, progress: bool | None) -> None:
+def _attempt(outcome: Outcome, name: str, run: Callable[[], Result]) -> None:
+    try:
+        outcome.results[name] = run()
+    except Error as error:
+        outcome.failures[name] = str(error)
+
+
+def _calibrate(
+    study: Study, problem: Problem, outcome: Outcome, running: dict[str, Any]
+) -> Outcome:
     results, subject = outcome.results, cast(Fit | Problem, problem)
+    asked: dict[str, Any] = {
+        name: section for name in ANALYSES if (section := getattr(study, name)) is not None
+    }
+    if study.collinearity and study.collinearity.select:
+        for name in [name for name in asked if name in ("sensitivity", "collinearity")]:
+            results[name] = run_analysis(name, problem, asked.pop(name), results, running)
+        subject = problem = _narrowed(problem, cast(Collinearity, results["collinearity"]).selected)
     if not is_planned(problem):
-        subject = results["fit"] = fit(problem, **study.fit.given(), progress=progress)
-    for name in ANALYSES:
-        if (section := getattr(study, name)) is not None and (
-            "fit" in results or name not in OF_A_FIT
-        ):
-            try:
-                results[name] = run_analysis(
-                    name, subject, section, results, {"progress": progress}
-                )
-            except Error as error:
-                outcome.failures[name] = str(error)
+        subject = results["fit"] = fit(problem, **study.fit.given(), **running)
+    for name, section in asked.items():
+        if "fit" in results or name not in OF_A_FIT:
+            _attempt(outcome, name, partial(run_analysis, name, subject, section, results, running))
     for comparison in comparisons(list(results.values())):
         results["intervals"] = comparison
+    return outcome._replace(problem=problem)
+
+
+def _narrowed(problem: Problem, selected: list[str]) -> Problem:
+    """The problem with the others of its estimates fixed at the model's values."""
+    if not selected:
+        raise InputError("The data depend on none of the parameters, so none can be selected.")
+    narrowed = problem._with(problem._runs, [u for u in problem._unknowns if u.name in selected])
+    if others := [name for name in problem.estimate if name not in selected]:
+        message = (
+            f"{saying(others, 'is', 'are')} fixed as the model has them. The intervals take those "
+            "values as exact, and the estimates absorb any error in them."
+        )
+        narrowed._notes = [*problem._notes, Finding("subset", "warning", message)]
+    return narrowed

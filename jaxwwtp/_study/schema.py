@@ -7,6 +7,7 @@ from pydantic import Field
 
 from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.toml_files import Section
+from jaxwwtp._study.plant_schema import PerformanceSection, PlantSection
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
@@ -42,6 +43,9 @@ class ModelSection(Section):
     name: str
     sheet: str | None = None
     time_unit: str | None = None
+    influent: str | dict[str, float] | None = None
+    control: bool | None = None
+    euler: bool | None = None
     composition: dict[str, dict[str, float | str]] | None = None
     parameters: dict[str, float | Bounded] = Field(default_factory=dict)
     initial: dict[str, float | Bounded] = Field(default_factory=dict)
@@ -95,6 +99,8 @@ class ExperimentSection(Section):
     where: dict[str, str | int | float] | None = None
     sheet: str | None = None
     time_zero: float | str | dt.datetime | dt.date | dt.time | None = None
+    start: str | None = None
+    at_steady_state: bool | None = None
     synthetic: bool | None = None
 
 
@@ -105,6 +111,7 @@ class SolverSection(Section):
     rtol: float | None = None
     atol: float | None = None
     max_steps: int | None = None
+    step: float | None = None
 
 
 class FitSection(Section):
@@ -180,6 +187,7 @@ class MonteCarloSection(Section):
     times: Times | None = None
     experiment: str | None = None
     sampling: str | None = None
+    outputs: list[str] | None = None
     correlation: list[list[float]] | None = None
     limits: dict[str, float] = Field(default_factory=dict)
 
@@ -207,12 +215,13 @@ class SensitivitySection(ObservedSection):
 
 
 class CollinearitySection(ObservedSection):
-    """The arguments of `collinearity`."""
+    """The arguments of `collinearity`. With `select`, only the subset that it picks is fitted."""
 
     scale: float | str | dict[str, float] | None = None
     threshold: float | None = None
     least_influence: float | None = None
     normalisation: str | None = None
+    select: bool = False
 
 
 class GlobalSensitivitySection(ObservedSection):
@@ -305,3 +314,5 @@ class Study(Section):
     optimal_design: DesignSection | None = None
     sampling_sweep: SweepSection | None = None
     balance: BalanceSection | None = None
+    plant: PlantSection | None = None
+    performance: PerformanceSection | None = None

@@ -14,7 +14,7 @@ from jaxwwtp._tables.grids import Grid, read_grid
 from jaxwwtp._tables.table import Table, has_decimal_commas, is_gap
 
 
-def read_table(data: Any, sheet: str | None = None) -> Table:
+def read_table(data: Any, sheet: str | None = None, headers: Any = ()) -> Table:
     """Read a path or copy a DataFrame; later changes to either do not reach the Table."""
     if isinstance(data, pd.DataFrame):
         if sheet is not None:

@@ -63,6 +63,15 @@ class Table:
             )
         return self.cells[name]
 
+    def find(self, name: str) -> str | None:
+        return name if name in self.columns else None
+
+    def unit_of(self, name: str) -> str | None:
+        return None
+
+    def numbers_in(self, name: str, unit: str) -> Any:
+        return self.numbers(name)
+
     def place(self, row: Any, column: str) -> str:
         """A cell's address, for a message."""
         return f'{self.source}, row {row}, column "{column}"'

@@ -1,6 +1,6 @@
 """`monte_carlo`: how the uncertainty of parameters carries into the outputs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from jaxwwtp._core.errors import (
     SolveError,
     as_count,
     as_mapping,
+    as_names,
     as_number,
     require_choice,
     require_known,
@@ -35,6 +36,7 @@ def monte_carlo(
     sampling: str = "random",
     correlation: Any = None,
     limits: Mapping[str, float] | None = None,
+    outputs: Iterable[str] | None = None,
     progress: bool | None = None,
 ) -> MonteCarlo:
     """Solve the model for many parameter values within the bounds, and summarise each output.
@@ -52,6 +54,8 @@ def monte_carlo(
         sampling: "random", "lhs" for a Latin hypercube, or "sobol".
         correlation: Rank correlations of the distributions, as a matrix or a DataFrame.
         limits: By output, a value whose chance of being exceeded the result is to show.
+        outputs: What to summarise besides those with a limit; by default all, or for a plant
+            the measured ones.
         progress: Whether to show a progress bar; by default only in a terminal.
     """
     if not isinstance(fit, Fit | Problem):
@@ -67,11 +71,16 @@ def monte_carlo(
         k: as_number(x, f'The limit of "{k}"') for k, x in as_mapping(limits, "limits").items()
     }
     require_known(limits, problem.model.outputs, "The model", "output")
+    usual = problem._observations.output if problem.model._chief else problem.model.outputs
+    kept = tuple(
+        as_names([*as_names(usual if outputs is None else outputs, "outputs"), *limits], "")
+    )
+    require_known(kept or [""], problem.model.outputs, "The model", "output")
     draws = draw_values(problem, fitted, source, correlation, samples, sampling, seed)
     theta = (
         [unknown.start.value for unknown in problem._unknowns] if fitted is None else fitted._theta
     )
-    each = propagators(problem, theta, draws.values.columns, times, experiment)
+    each = propagators(problem, theta, draws.values.columns, times, experiment, kept)
     if (
         unused := set(draws.values)
         - {name for p in each for name in p.columns.values()}
@@ -102,4 +111,4 @@ def _ensemble(
             f'The model fails in "{propagator.run.name}" at the mean of the samples, or for almost '
             "all of them. Narrow the distributions."
         )
-    return Ensemble(propagator.run, propagator.times, tally, value, sd)
+    return Ensemble(propagator.run, propagator.times, propagator.system.outputs, tally, value, sd)

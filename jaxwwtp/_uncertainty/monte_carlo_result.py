@@ -29,6 +29,7 @@ class Ensemble(NamedTuple):
 
     run: Run
     times: Any
+    outputs: tuple[str, ...]
     tally: Tally
     linear_value: Any
     linear_sd: Any
@@ -37,9 +38,7 @@ class Ensemble(NamedTuple):
         """Values in the order of the tally, as time by output."""
         grid = np.ravel(values)[: self.linear_value.size].reshape(self.linear_value.shape)
         grid = np.where(np.isfinite(self.linear_value), grid, np.nan)
-        return pd.DataFrame(
-            grid, pd.Index(self.times, name="time"), self.run.conditions.model.outputs
-        )
+        return pd.DataFrame(grid, pd.Index(self.times, name="time"), self.outputs)
 
 
 class MonteCarlo(Result):
@@ -62,7 +61,7 @@ class MonteCarlo(Result):
     ) -> None:
         self._problem, self._fit, self._source = problem, fit, source
         self._draws, self._ensembles, self._given = draws, ensembles, settings
-        self._limits = limits
+        self._limits, self._outputs = limits, ensembles[0].outputs
 
     @property
     def samples(self) -> pd.DataFrame:
@@ -121,11 +120,11 @@ class MonteCarlo(Result):
             "linear_upper": self._each(lambda e: e.linear_value + z * e.linear_sd),
         }
         table = pd.concat(parts, axis=1, names=["statistic", "output"]).swaplevel(axis=1)
-        return table[[(output, name) for output in self._problem.model.outputs for name in parts]]
+        return table[[(output, name) for output in self._outputs for name in parts]]
 
     def exceedance(self, output: str, limit: float) -> pd.DataFrame:
         """The `probability` that an output is above a limit at each time, with its `error`."""
-        at, step = self._position(output), len(self._problem.model.outputs)
+        at, step = self._position(output), len(self._outputs)
         frames = {
             e.run.name: self._chance(
                 e, limit, range(at, e.linear_value.size, step), pd.Index(e.times, name="time")
@@ -136,7 +135,7 @@ class MonteCarlo(Result):
 
     def ever_exceeds(self, output: str, limit: float) -> pd.DataFrame:
         """By experiment, the `probability` that an output is above a limit at any of the times."""
-        at = self._position(output) - len(self._problem.model.outputs)
+        at = self._position(output) - len(self._outputs)
         rows = [
             self._chance(e, limit, [at], pd.Index([e.run.name], name="experiment"))
             for e in self._ensembles
@@ -188,9 +187,7 @@ class MonteCarlo(Result):
         found = []
         for name in (ensemble.run.name for ensemble in self._ensembles):
             table = self._bands if len(self._ensembles) == 1 else self._bands.loc[name]
-            found += [
-                (name, output, table[output].dropna()) for output in self._problem.model.outputs
-            ]
+            found += [(name, output, table[output].dropna()) for output in self._outputs]
         found = [entry for entry in found if len(entry[2])]
         varying = [
             entry for entry in found if entry[2].sd.max() > 1e-6 * entry[2]["mean"].abs().max()
@@ -209,8 +206,8 @@ class MonteCarlo(Result):
         )
 
     def _position(self, output: str) -> int:
-        require_known([output], self._problem.model.outputs, "The model", "output")
-        return self._problem.model.outputs.index(output)
+        require_known([output], self._outputs, "This Monte Carlo run", "output")
+        return self._outputs.index(output)
 
     def _chance(
         self, ensemble: Ensemble, limit: float, columns: Any, index: pd.Index

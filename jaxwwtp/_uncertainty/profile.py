@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxwwtp._core.equations import Equations
 from jaxwwtp._core.errors import InputError, as_mapping, as_names, require_known
-from jaxwwtp._engine.trajectory import System, trajectory
+from jaxwwtp._engine.trajectory import trajectory
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import refit, require_optimum
 from jaxwwtp._estimation.prediction import chosen_run, require_curve
@@ -115,7 +115,7 @@ def _prediction(fit: Fit, name: str, definition: Any) -> Callable[[Any], Any]:
     require_known([output], model.outputs, f'The model "{model.name}"', "output")
     run, slots = chosen_run(problem, experiment)
     require_curve(run)
-    system = System(model._equations, (output,), tuple(run.conditions.inputs), problem._solver)
+    system = run.conditions.system((output,), problem._solver)
     schedule = run.conditions.schedule(as_times([time], model), system.inputs)
     schedule = jax.tree.map(jnp.asarray, schedule)
     values = run.conditions.all_values()

@@ -17,7 +17,7 @@ from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.prediction import chosen_run, require_curve
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._estimation.run import Run
-from jaxwwtp._simulation.simulate import as_times
+from jaxwwtp._simulation.simulate import as_times, sorted_and_padded
 
 Floats = NDArray[np.float64]
 
@@ -52,24 +52,29 @@ class Propagator:
 
     def linear(self, centre: pd.Series, covariance: pd.DataFrame) -> tuple[Floats, Floats]:
         """The outputs at `centre`, and their sd by linear error propagation."""
-        order, names, values = (
-            np.argsort(self.times),
-            list(self.columns.values()),
-            self.values.copy(),
-        )
+        names, values = list(self.columns.values()), self.values.copy()
         values[list(self.columns)] = centre[names]
-        schedule = self.run.conditions.schedule(self.times[order], self.system.inputs)
+        # In the shape of a fit's `predict`, whose compiled code it then shares.
+        conditions, (grid, positions) = self.run.conditions, sorted_and_padded(self.times)
+        system = conditions.system(conditions.model.outputs, self.system.solver)
+        schedule = conditions.schedule(grid, system.inputs)
         found = compiled_linearized_trajectory(
-            self.system, tuple(self.columns) or (0,), values, schedule
+            system, tuple(self.columns) or (0,), values, schedule
         )
-        outputs, slopes = (x[np.argsort(order)] for x in jax.device_get(found[:2]))
+        kept = [system.outputs.index(name) for name in self.system.outputs]
+        outputs, slopes = (x[positions][:, kept] for x in jax.device_get(found[:2]))
         slopes = slopes[..., : len(names)]
         variance = ((slopes @ covariance.loc[names, names].to_numpy()) * slopes).sum(axis=-1)
         return outputs, np.sqrt(np.maximum(variance, 0))
 
 
 def propagators(
-    problem: Problem, theta: Any, names: Any, times: Any, experiment: str | Experiment | None
+    problem: Problem,
+    theta: Any,
+    names: Any,
+    times: Any,
+    experiment: str | Experiment | None,
+    outputs: Any = None,
 ) -> list[Propagator]:
     """One for the chosen experiment, or for each. `names` are the columns of the samples."""
     model, found = problem.model, []
@@ -84,11 +89,9 @@ def propagators(
             settings = {r.conditions.values.get(key) for r in problem._runs}
             if key not in run.conditions.values or (run in problem._runs and len(settings) == 1):
                 own.setdefault(key, key)
-        first = 0.0 if model.states else run.observations.time.min()
+        first = 0.0 if run.conditions.is_dynamic else run.observations.time.min()
         grid = np.linspace(first, run.observations.time.max(), 101) if times is None else times
-        system = System(
-            model._equations, model.outputs, tuple(run.conditions.inputs), problem._solver
-        )
+        system = run.conditions.system(outputs or model.outputs, problem._solver)
         columns = {i: own[key] for i, key in enumerate(values) if key in own}
         found.append(
             Propagator(run, as_times(grid, model), system, np.array([*values.values()]), columns)

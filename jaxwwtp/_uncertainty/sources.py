@@ -75,6 +75,8 @@ def within_bounds(name: str, law: Any, bounded: Parameter, fractions: Any) -> tu
     """Quantiles of a distribution that is cut to the bounds, and the share that is cut off."""
     if not hasattr(law, "ppf"):
         raise InputError(f'"{name}" needs a distribution such as scipy.stats.norm(1, 0.1).')
+    if np.ndim(median := law.ppf(0.5)) or np.isnan(median):
+        raise InputError(f'The distribution of "{name}" needs single, valid numbers as arguments.')
     low, high = law.cdf([bounded.lower, bounded.upper])
     if not high - low > 1e-6:
         raise InputError(f'The distribution of "{name}" lies outside its bounds.')

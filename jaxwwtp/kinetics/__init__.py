@@ -4,6 +4,7 @@ The terms and their derivatives stay finite at zero and at the slightly negative
 that a solver can produce. Each is also a function in the formulas of a model file.
 """
 
+from jaxwwtp.kinetics._acids import protons
 from jaxwwtp.kinetics._regime import InhibitionRegime, inhibition_regime
 from jaxwwtp.kinetics._terms import (
     andrews,
@@ -24,5 +25,6 @@ __all__ = [
     "inhibition_regime",
     "monod",
     "noncompetitive",
+    "protons",
     "temperature",
 ]

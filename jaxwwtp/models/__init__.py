@@ -10,6 +10,8 @@ from jaxwwtp._core.model import Model
 from jaxwwtp._matrix.loading import load_model
 
 __all__ = [
+    "adm1",
+    "am2",
     "andrews",
     "asm1",
     "first_order",
@@ -30,6 +32,17 @@ def _load(name: str) -> Model:
 
 def _path(name: str) -> Path:
     return Path(__file__).with_name(f"{name}.toml")
+
+
+def adm1() -> Model:
+    """Anaerobic Digestion Model No. 1 in the benchmark's digester, with pH and gas phase."""
+    (model := _load("adm1"))._suited = "rodas4"
+    return model
+
+
+def am2() -> Model:
+    """A continuous digester in two steps, acidogenesis and methanogenesis."""
+    return _load("am2")
 
 
 def andrews() -> Model:

@@ -113,10 +113,11 @@ def test_each_solver_gives_the_solution_and_its_derivative(method):
     assert_allclose(jax.value_and_grad(end)(0.3), np.array([10, -20]) * np.exp(-0.6), rtol=1e-5)
 
 
-def test_a_stiff_model_names_the_solver_that_handles_it():
+def test_a_stiff_model_switches_solver_unless_one_is_named():
     stiff = {"k": 1e7, "feed": 2e7}
-    with pytest.raises(jw.SolveError, match=r"stiff.*kvaerno5.*k = 1e\+07"):
-        jw.simulate(DECAY, [10], stiff)
+    with pytest.raises(jw.SolveError, match=r"stiff.*rodas4.*k = 1e\+07"):
+        jw.simulate(DECAY, [10], stiff, solver=jw.Solver("tsit5"))
+    assert jw.simulate(DECAY, [10], stiff).attrs["solver"]["method"] == "rodas4"
     assert jw.simulate(DECAY, [10], stiff, solver=jw.Solver("kvaerno5")).S[10] == pytest.approx(2)
 
 

@@ -1,0 +1,87 @@
+"""A steady state by pseudo-transient continuation, differentiated implicitly.
+
+Each iteration is a linearly implicit Euler step. The step grows into a Newton step as the state
+settles, but stays short enough to follow growth, so an unstable state such as washout repels it.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+Rate = Callable[[Array, Any], Array]
+_MOST_STEPS, _NONLINEARITY, _TOLERANCE = 2000, 0.1, 1e-10
+_LONGEST = 1e12  # of the fastest time constant
+
+
+class _Search(NamedTuple):
+    y: Array
+    peak: Array
+    step: Array
+    tries: Array
+    done: Array
+
+
+def _sizes(y: Array, peak: Array) -> Array:
+    return jnp.abs(y) + 1e-4 * jnp.maximum(peak, 1e-6 * peak.max()) + 1e-100
+
+
+def _jacobian(rate: Rate, y: Array, args: Any) -> Array:
+    jacobian = jax.jacfwd(rate)(y, args)
+    return jnp.where(jnp.isfinite(jacobian), jacobian, 0.0)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def settle(rate: Rate, guess: Array, args: Any) -> Array:
+    """The state near which `rate(y, args)` comes to rest from `guess`; NaN if there is none."""
+    size = jnp.abs(guess)
+    # A trace of what is absent, so that organisms which can grow do.
+    guess = jnp.where(guess == 0, 1e-12 * jnp.where(size.max() > 0, size.max(), 1.0), guess)
+
+    def advance(now: _Search) -> _Search:
+        y, slope, jacobian = now.y, rate(now.y, args), _jacobian(rate, now.y, args)
+        fastest = jnp.abs(jnp.diagonal(jacobian)).max()
+        fastest = jnp.where(fastest > 0, fastest, jnp.abs(jacobian).max() + 1e-30)
+        step = jnp.where(now.tries == 0, 1 / fastest, jnp.minimum(now.step, _LONGEST / fastest))
+        factors, swaps = jax.scipy.linalg.lu_factor(jnp.eye(y.size) / step - jacobian)
+        change = jax.scipy.linalg.lu_solve((factors, swaps), slope)
+        defect = jax.scipy.linalg.lu_solve((factors, swaps), rate(y + change, args) - change / step)
+        new, sizes = y + change + defect, _sizes(y, now.peak)
+        error = jnp.max(jnp.abs(defect) / (sizes + jnp.abs(change)))
+        # A step longer than a doubling time turns growth into decay, and the determinant's sign.
+        flips = (jnp.diagonal(factors) < 0).sum() + (swaps != jnp.arange(y.size)).sum()
+        reversed_growth = (y * new < 0) & (y * slope > 0) & (jnp.abs(slope) * step > jnp.abs(y))
+        overshoots = (y > 0) & (new < -0.01 * sizes)
+        sound = (
+            (flips % 2 == 0)
+            & ~(reversed_growth & (guess > 0)).any()
+            & ~(overshoots & (jnp.abs(change) > 2 * sizes)).any()
+        )
+        accept = sound & (error <= _NONLINEARITY)
+        growth = jnp.clip(0.8 * jnp.sqrt(_NONLINEARITY / (error + 1e-30)), 0.2, 10.0)
+        settled = (step * fastest > 0.99 * _LONGEST) & (jnp.abs(change) <= _TOLERANCE * sizes).all()
+        y = jnp.where(accept, new, y)
+        step *= jnp.where(accept, growth, 0.25)
+        return _Search(y, jnp.maximum(now.peak, jnp.abs(y)), step, now.tries + 1, accept & settled)
+
+    first = _Search(guess, jnp.abs(guess), jnp.ones(()), jnp.zeros((), int), jnp.zeros((), bool))
+    found = lax.while_loop(lambda now: ~now.done & (now.tries < _MOST_STEPS), advance, first)
+    return jnp.where(found.done, found.y, jnp.nan)
+
+
+@settle.defjvp
+def _settle_jvp(rate: Rate, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    guess, args = primals
+    y = settle(rate, guess, args)
+    jacobian, pushed = (
+        _jacobian(rate, y, args),
+        jax.jvp(partial(rate, y), (args,), (tangents[1],))[1],
+    )
+    factors = jax.scipy.linalg.lu_factor(jacobian)
+    # Where something is conserved, the state depends on the guess and this derivative fails.
+    pivots = jnp.abs(jnp.diagonal(factors[0])) / (jnp.abs(jacobian).max(axis=0) + 1e-300)
+    isolated = jnp.where(pivots.min() > 1e-13, 1.0, jnp.nan)
+    return y, -isolated * jax.scipy.linalg.lu_solve(factors, pushed)

@@ -1,0 +1,270 @@
+"""`build`: a plant's parts, checked and joined into a Model."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from jaxwwtp._core.errors import InputError, require_known, require_type
+from jaxwwtp._core.model import Model, revised
+from jaxwwtp._core.parameter import Parameter
+from jaxwwtp._core.result import Finding
+from jaxwwtp._core.solver import Solver
+from jaxwwtp._core.units import convert
+from jaxwwtp._matrix.process_matrix import ProcessMatrix
+from jaxwwtp.plant._equations import Layout, Loop, PlantEquations
+from jaxwwtp.plant._hydraulics import Hydraulics, Pipe
+from jaxwwtp.plant._influent import as_influent
+from jaxwwtp.plant._parts import Controller, IdealSettler, Stream, TakacsSettler, Tank
+from jaxwwtp.plant._process import as_process, measures_of, oxygen_of, solids_of, unaerated
+
+_RESERVED = ("influent", "effluent", "settler", "underflow", "energy")
+_SETTLER_UNITS = {"area": "m2", "height": "m", "v0_max": "m/d", "v0": "m/d", "r_h": "m3/g"}
+_SETTLER_UNITS |= {"r_p": "m3/g", "f_ns": "", "X_t": "g/m3"}
+_equations_of = lru_cache(maxsize=16)(PlantEquations)
+
+
+class Plant(Model):
+    """A model that `build` made."""
+
+    _equations: PlantEquations
+    _solver, _suited, _start = Solver(rtol=1e-5, max_steps=10_000_000), "rkc", "steady"
+
+    def _require_feasible(self, values: Mapping[str, Any]) -> None:
+        layout = self._equations.layout
+        for tank in layout.hydraulics.tanks:
+            if np.min(values[f"{tank}.V"]) <= 0:
+                raise InputError(f"The volume of {tank} must be positive.")
+        for tank in layout.held:
+            if np.any(values[f"{tank}.DO"] >= values["SO_sat"]):
+                raise InputError(f"The DO of {tank} must be below saturation, SO_sat.")
+        # What a controller will do is known only in the solve, which fails if a flow turns
+        # negative.
+        acted = {loop.acts_on: values[f"{loop.name}.integral(0)"] for loop in layout.loops}
+        layout.hydraulics.require_feasible({**values, **acted})
+
+
+def build(
+    process: Model | ProcessMatrix,
+    tanks: Sequence[Tank],
+    influent: Any,
+    settler: IdealSettler | TakacsSettler | None = None,
+    streams: Iterable[Stream] = (),
+    controllers: Iterable[Controller] = (),
+    *,
+    oxygen: str | None = None,
+    solids: Mapping[str, float] | None = None,
+    measures: Mapping[str, str] | None = None,
+    name: str = "plant",
+) -> Model:
+    """A plant, whose main line runs from the influent through the tanks and the settler.
+
+    Args:
+        process: The biology: any model or process matrix. A matrix's own aeration is left out.
+        tanks: In the order of the flow.
+        influent: The flow "Q" and the concentrations: a dict of constants, or a file or DataFrame
+            with a time column, which repeats when it ends. A component that is left out is zero.
+        settler: After the last tank.
+        streams: Step feed, recycles and wastage.
+        controllers: Each takes over one parameter.
+        oxygen: The state that aeration adds to, if it is not S_O, S_O2, SO, O2 or DO.
+        solids: The states that settle, each with its TSS per unit. By default those whose names
+            begin with X, at 0.75 g per g of COD.
+        measures: Formulas of sums to report in every place. ASM1 has COD, BOD5, TKN and TN.
+        name: What reports call the plant.
+    """
+    parts = (process, tanks, influent, settler, streams, controllers)
+    return assemble(*parts, oxygen=oxygen, solids=solids, measures=measures, name=name)
+
+
+def assemble(
+    process: Any,
+    tanks: Any,
+    influent: Any,
+    settler: Any,
+    streams: Any,
+    controllers: Any = (),
+    *,
+    name: str,
+    oxygen: str | None = None,
+    solids: Any = None,
+    measures: Any = None,
+    factors: Mapping[str, str] | None = None,
+) -> Plant:
+    """`build`, with `factors`: new parameters that multiply components of the influent."""
+    whole = as_process(process)
+    process = unaerated(whole, oxygen := oxygen_of(whole, oxygen))
+    tanks = [
+        dataclasses.replace(tank, name=tank.name or f"tank{i}")
+        for i, tank in enumerate(_all_of(tanks, Tank), 1)
+    ]
+    streams, controllers = _all_of(streams, Stream), _all_of(controllers, Controller)
+    hydraulics = _hydraulics(tanks, streams, controllers, settler)
+    given_solids, solids = solids, solids_of(process, solids)
+    if isinstance(settler, TakacsSettler) and not any(solids.values()):
+        raise InputError("The settler has nothing to settle. Name the states under `solids`.")
+    if settler is not None and not solids and given_solids is None:
+        raise InputError("No state's name begins with X. Name those that settle under `solids`.")
+    feed = as_influent(influent, {key: q.unit for key, q in process.states.items()})
+
+    parameters = {factor: Parameter(1.0, 0) for factor in (factors or {}).values()}
+    parameters |= {
+        key: q
+        for key, q in process.parameters.items()
+        if not all(key in k.parameters for k in tanks)
+    }
+    chief = tuple(parameters)
+    if oxygen:
+        parameters["SO_sat"] = whole.parameters.get("SO_sat", Parameter(8, 0, unit="g O2/m3"))
+    parameters |= _of_tanks(tanks, process, oxygen) | _of_streams(streams) | _of_settler(settler)
+    units = process.units | {"Q": "m3/d"}
+    parameters |= {f"influent.{k}": Parameter(x, 0, unit=units[k]) for k, x in feed.levels.items()}
+    integrals = _hand_over(controllers, parameters)
+
+    layered = isinstance(settler, TakacsSettler)
+    layout = Layout(
+        kinetics=process._equations,
+        hydraulics=hydraulics,
+        parameters=tuple(parameters),
+        per_day=float(convert(1.0, "d", process.time_unit or "d", "The process's time")),
+        oxygen=oxygen,
+        held=tuple(tank.name for tank in tanks if tank.DO is not None),
+        solids=tuple(solids.items()),
+        measures=tuple(measures_of(process, measures).items()),
+        layers=(settler.layers, settler.feed_layer) if layered else (0, 0),
+        loops=tuple(Loop(c.name, c.measured, c.acts_on, c.limits) for c in controllers),
+        factors=tuple((factors or {}).items()),
+        process=process,
+    )
+    for each in controllers:
+        require_known([each.measured], layout.states, f'For "{each.name}", the plant', "state")
+    equations = _equations_of(layout)
+    units |= dict.fromkeys(["TSS", "COD", "BOD5", "TKN", "TN"], "g/m3") | process.units
+    units |= {"kLa": "1/d", "aeration": "kWh/d", "pumping": "kWh/d"}
+    plant = Plant._of(
+        equations,
+        parameters | _first_guess(layout, process) | integrals,
+        {key: units.get(key.partition(".")[2], "") for key in equations.outputs},
+        "d",
+        name,
+        f"A plant of {len(tanks)} tank{'s' * (len(tanks) > 1)} with the process {process.name}.",
+    )
+    plant._patterns = {f"influent.{key}": pattern for key, pattern in feed.patterns.items()}
+    plant._chief, plant._notes = chief, (*process._review(), *feed.notes)
+    plant._suited = whole._suited or plant._suited
+    if getattr(influent, "attrs", {}).get("synthetic"):
+        plant._notes += (Finding("synthetic", "note", "The influent is synthetic."),)
+    values: dict[str, Any] = {key: q.value for key, q in plant._quantities.items()}
+    plant._require_feasible(values | {k: values[k] * x.factors for k, x in plant._patterns.items()})
+    return plant
+
+
+def _all_of(parts: Any, kind: type) -> list[Any]:
+    listed = list(parts) if isinstance(parts, Iterable) else [parts]
+    for part in listed:
+        require_type(part, kind, f"Each of the {kind.__name__.lower()}s")
+    return listed
+
+
+def _hydraulics(
+    tanks: list[Tank], streams: list[Stream], controllers: list[Controller], settler: Any
+) -> Hydraulics:
+    if not tanks:
+        raise InputError("A plant needs at least one tank.")
+    if not isinstance(settler, IdealSettler | TakacsSettler | None):
+        raise InputError(f"settler must be an IdealSettler or a TakacsSettler, not {settler!r}.")
+    layers = [f"layer{i + 1}" for i in range(getattr(settler, "layers", 0))]
+    parts: list[Any] = [*tanks, *streams, *controllers]
+    for name, uses in Counter([*_RESERVED, *layers, *(part.name for part in parts)]).items():
+        if uses > 1 or not isinstance(name, str) or not name or set(name) & set(".[]"):
+            raise InputError(
+                f'"{name}" cannot name a part of the plant: each needs a name of its own, without '
+                "a point or brackets."
+            )
+    names = tuple(tank.name for tank in tanks)
+    units, pipes = Hydraulics(names, (), settler is not None).units, []
+    for stream in streams:
+        owner = f'For the stream "{stream.name}", the plant'
+        require_known([stream.source], units, owner, "source")
+        require_known([stream.to] if stream.to else [], units[1:], owner, "destination")
+        if stream.to == stream.source:
+            raise InputError(f'The stream "{stream.name}" ends where it starts.')
+        usual = {"influent": 0.0, "settler": 0.008}.get(stream.source, 0.004) if stream.to else 0.05
+        parameter = f"{stream.name}.{'Q' if stream.ratio is None else 'ratio'}"
+        pumping = usual if stream.pumping is None else stream.pumping
+        pipes.append(Pipe(stream.name, stream.source, stream.to or None, parameter, pumping))
+    return Hydraulics(names, tuple(pipes), settler is not None)
+
+
+def _of_tanks(tanks: list[Tank], process: Model, oxygen: str | None) -> dict[str, Parameter]:
+    found = {}
+    for tank in tanks:
+        found[f"{tank.name}.V"] = Parameter(tank.volume, 0, unit="m3")
+        if not oxygen and (tank.kLa or tank.DO is not None):
+            raise InputError(f"{tank.name} is aerated, so name the process's state under `oxygen`.")
+        if tank.DO is not None:
+            found[f"{tank.name}.DO"] = Parameter(tank.DO, 0, unit="g O2/m3")
+        elif oxygen:
+            found[f"{tank.name}.kLa"] = Parameter(tank.kLa, 0, unit="1/d")
+        require_known(tank.parameters, process.parameters, "The process", "parameter")
+        for key, value in tank.parameters.items():
+            found[f"{tank.name}.{key}"] = revised(process.parameters[key], value, key)
+    if clash := [k for k in ("V", "DO", *["kLa"] * bool(oxygen)) if k in process.parameters]:
+        raise InputError(
+            f'The process has a parameter "{clash[0]}", which in a plant belongs to each tank. '
+            "Remove it from the process, or rename it."
+        )
+    return found
+
+
+def _of_streams(streams: list[Stream]) -> dict[str, Parameter]:
+    found = {}
+    for stream in streams:
+        if stream.flow is not None:
+            found[f"{stream.name}.Q"] = Parameter(stream.flow, 0, unit="m3/d")
+        elif stream.ratio is not None:
+            found[f"{stream.name}.ratio"] = Parameter(stream.ratio, 0)
+    return found
+
+
+def _of_settler(settler: Any) -> dict[str, Parameter]:
+    return {
+        f"settler.{key}": Parameter(getattr(settler, key), 0, unit=unit)
+        for key, unit in _SETTLER_UNITS.items()
+        if hasattr(settler, key)
+    }
+
+
+def _hand_over(
+    controllers: list[Controller], parameters: dict[str, Parameter]
+) -> dict[str, Parameter]:
+    """Replace what is controlled by the controllers' tuning, and return their integrals."""
+    integrals = {}
+    for each in controllers:
+        free = [key for key in parameters if "." in key and not key.startswith("influent.")]
+        free = [key for key in free if not key.endswith((".V", ".DO"))]
+        require_known([each.acts_on], free, f'For "{each.name}", the plant', "free parameter")
+        acted = parameters.pop(each.acts_on)
+        integrals[f"{each.name}.integral"] = Parameter(acted.value, unit=acted.unit)
+        tracking_time = each.tracking_time or each.integral_time / 2
+        parameters |= {
+            f"{each.name}.setpoint": Parameter(each.setpoint),
+            f"{each.name}.gain": Parameter(each.gain),
+            f"{each.name}.integral_time": Parameter(each.integral_time, 0, unit="d"),
+            f"{each.name}.tracking_time": Parameter(tracking_time, 0, unit="d"),
+        }
+    return integrals
+
+
+def _first_guess(layout: Layout, process: Model) -> dict[str, Parameter]:
+    """The process's initial values everywhere, over a settler that is clear above its feed."""
+    guess = {key: process.states.get(key.partition(".")[2]) for key in layout.states}
+    tss = sum(weight * process.states[key].value for key, weight in layout.solids)
+    count, fed = layout.layers
+    for i in range(1, count + 1):
+        share = 2.0 if i == count else 0.1 if i >= fed else 0.01
+        guess[f"layer{i}.TSS"] = Parameter(share * tss, 0, unit="g/m3")
+    return {key: value for key, value in guess.items() if value is not None}

@@ -1,0 +1,139 @@
+"""An influent: the level of each quantity, and its course about that level."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxwwtp._core.errors import InputError, as_count, as_number, closest, listed, require_known
+from jaxwwtp._core.model import Pattern
+from jaxwwtp._core.result import Finding
+from jaxwwtp._core.units import convert
+from jaxwwtp._tables.clock import elapsed, find_time_column, unit_in_header
+from jaxwwtp._tables.reading import read_table
+from jaxwwtp._tables.table import Table
+
+# The benchmark's constant influent (Alex et al. 2008), in the order of its files' columns.
+BENCHMARK = {
+    "S_I": 30.0, "S_S": 69.5, "X_I": 51.2, "X_S": 202.32, "X_BH": 28.17, "X_BA": 0.0, "X_P": 0.0,
+    "S_O": 0.0, "S_NO": 0.0, "S_NH": 31.56, "S_ND": 6.95, "X_ND": 10.59, "S_ALK": 7.0, "Q": 18446.0,
+}  # fmt: skip
+_STANDARD_OPENING = {"Q": 21477.0, "S_NH": 30.24762}  # shared by the dry, rain and storm files
+_STANDARD_COLUMNS = (["t", *BENCHMARK], ["t", *list(BENCHMARK)[:-1], "TSS", "Q"])
+
+
+class Influent(NamedTuple):
+    """Levels and patterns by component, and by "Q" for the flow."""
+
+    levels: dict[str, float]
+    patterns: dict[str, Pattern]
+    notes: tuple[Finding, ...] = ()
+
+
+def as_influent(given: Any, units: Mapping[str, str]) -> Influent:
+    """Constants, or a table that repeats. `units` gives each component's."""
+    units = {**units, "Q": "m3/d"}
+    if isinstance(given, Mapping | pd.Series):
+        levels = {name: as_number(x, f'The influent\'s "{name}"') for name, x in given.items()}
+        require_known(levels, units, "The process", "component")
+        if "Q" not in levels:
+            raise InputError('The influent needs its flow, "Q", in m3/d.')
+        if negative := [name for name, level in levels.items() if level < 0]:
+            raise InputError(f"The influent's {negative[0]} is negative.")
+        return Influent(dict.fromkeys(units, 0.0) | levels, {})
+    table = read_table(given, headers=_STANDARD_COLUMNS)
+    times, courses, notes = _courses(table, units)
+    if all(np.ptp(course) == 0 for course in courses.values()):
+        return Influent(
+            dict.fromkeys(units, 0.0) | {k: x[0] for k, x in courses.items()}, {}, notes
+        )
+    if all(course[0] == course[-1] for course in courses.values()) and len(times) > 2:
+        period, times, courses = times[-1], times[:-1], {k: x[:-1] for k, x in courses.items()}
+    else:
+        period = float(f"{times[-1] + np.median(np.diff(times)):.7g}")
+    levels = _levels(times, period, courses)
+    patterns = {k: Pattern(times, x / levels[k], period) for k, x in courses.items() if np.ptp(x)}
+    return Influent(dict.fromkeys(units, 0.0) | levels, patterns, notes)
+
+
+def _courses(table: Table, units: Mapping[str, str]) -> tuple[Any, dict[str, Any], Any]:
+    columns = {name: column for name in units if (column := table.find(name)) is not None}
+    if "Q" not in columns:
+        raise InputError(
+            f'{table.source} has no column "Q" for the flow in m3/d. It has '
+            f"{listed(table.columns)}."
+        )
+    time = find_time_column(table, set(columns.values()))
+    clock = elapsed(table, time)
+    unit = "s" if clock.in_seconds else table.unit_of(time) or unit_in_header(time) or "d"
+    times = convert(clock.values, unit, "d", "The influent's time")
+    if (unordered := np.flatnonzero(~(np.diff(times, prepend=-np.inf) >= 0))).size:
+        place = table.place(table.cells.index[unordered[0]], time)
+        raise InputError(f"{place}: an influent needs a time in each row, and in rising order.")
+    if len(times) > 1 and times[-1] == times[0]:
+        raise InputError(f"{table.source}: all rows of the influent have the same time.")
+    courses = {}
+    for name, column in columns.items():
+        values = table.numbers_in(column, units[name])
+        if (wrong := np.flatnonzero(values < 0)).size or not (known := ~np.isnan(values)).any():
+            place = table.place(table.cells.index[wrong[0] if wrong.size else 0], column)
+            raise InputError(f"{place}: the influent's {name} is negative, or has no value at all.")
+        courses[name] = np.where(known, values, np.interp(times, times[known], values[known]))
+    if not courses["Q"].any():
+        raise InputError(f"{table.source}: the influent's flow is zero throughout.")
+    unused = [c for c in table.columns if c not in (time, "TSS", *columns.values())]
+    notes = [Finding("clock", "warning", f"{table.source}: {doubt}") for doubt in clock.doubts]
+    return times - times[0], courses, (*notes, *_unmatched(table, unused, units.keys() - columns))
+
+
+def _unmatched(table: Table, unused: list[str], absent: Collection[str]) -> list[Finding]:
+    for column in unused:
+        # A misspelt component would silently be absent from the influent.
+        if match := closest(column, sorted(absent)):
+            raise InputError(
+                f'{table.source} has a column "{column}" that is no component, and none for '
+                f'"{match}". Rename it, or remove it.'
+            )
+    message = f"{table.source}: the influent does not use {listed(unused)}."
+    return [Finding("unused_column", "note", message)] if unused else []
+
+
+def _levels(times: Any, period: float, courses: dict[str, Any]) -> dict[str, float]:
+    """The mean flow, and concentrations weighted by flow; for a standard file, the benchmark's."""
+    gaps = np.diff(times, append=period)
+    spans = (gaps + np.roll(gaps, 1)) / 2
+    levels = {
+        name: float(np.average(course, weights=spans * (1 if name == "Q" else courses["Q"])))
+        if np.ptp(course)
+        else float(course[0])
+        for name, course in courses.items()
+    }
+    if all(k in courses and math.isclose(courses[k][0], x) for k, x in _STANDARD_OPENING.items()):
+        levels |= {k: BENCHMARK[k] for k in courses if BENCHMARK.get(k) and np.ptp(courses[k])}
+    return levels
+
+
+def diurnal_influent(days: int = 7) -> pd.DataFrame:
+    """A synthetic ASM1 influent, each 15 minutes, with the benchmark's mean flow and loads.
+
+    It has a morning and an evening peak, and lighter weekends. It is not the benchmark's file.
+    """
+    t = np.arange(96 * as_count(days, "days", 1)) / 96
+    weekend = np.exp(-(((t + 4.5) % 7 - 3.5) ** 4))
+
+    def course(first: float, second: float, lead: float) -> Any:
+        angle = 2 * np.pi * (t + lead)
+        shape = 1 + first * np.cos(angle - 4.0) + second * np.cos(2 * angle - 5.6)
+        return shape * (1 - 0.1 * weekend)
+
+    flow = course(0.27, 0.17, 0.0)
+    table = {"Q": BENCHMARK["Q"] * flow / flow.mean()}
+    for name in list(BENCHMARK)[:-1]:
+        shape = course(0.2, 0.12, 0.03 if name.startswith("S") else 0.0)
+        shape = np.ones(t.size) if name in ("S_I", "S_ALK") else shape
+        table[name] = BENCHMARK[name] * shape / np.average(shape, weights=flow)
+    frame = pd.DataFrame(table, pd.Index(t, name="time"))
+    frame.attrs["synthetic"] = True
+    return frame

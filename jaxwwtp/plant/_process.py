@@ -1,0 +1,112 @@
+"""A model of the biology, made ready for a plant's tanks."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from jaxwwtp._core.errors import InputError, as_mapping, as_number, require_known, require_type
+from jaxwwtp._core.model import Model
+from jaxwwtp._matrix.parser import parse
+from jaxwwtp._matrix.process_matrix import MatrixModel, ProcessMatrix
+
+_OXYGEN_NAMES, _TSS_PER_COD = ("S_O", "S_O2", "SO", "O2", "DO"), 0.75
+_TKN = "S_NH + S_ND + X_ND + i_XB*(X_BH + X_BA) + i_XP*(X_P + X_I)"
+# As the benchmark defines them (Alex et al. 2008).
+_ASM1_MEASURES = {
+    "COD": "S_I + S_S + X_I + X_S + X_BH + X_BA + X_P",
+    "BOD5": "0.25*(S_S + X_S + (1 - f_P)*(X_BH + X_BA))",
+    "TKN": _TKN,
+    "TN": f"{_TKN} + S_NO",
+}
+
+
+def as_process(process: Any) -> Model:
+    """The model that `build` was given."""
+    process = process.to_model() if isinstance(process, ProcessMatrix) else process
+    require_type(process, Model, "The process")
+    if not process.states:
+        raise InputError(f'The model "{process.name}" has no states, so no tank can hold it.')
+    return process
+
+
+def oxygen_of(process: Model, named: str | None) -> str | None:
+    """The state that aeration adds to."""
+    if named is not None:
+        require_known([named], process.states, f'The model "{process.name}"', "state")
+    return named or next((name for name in _OXYGEN_NAMES if name in process.states), None)
+
+
+def unaerated(process: Model, oxygen: str | None) -> Model:
+    """The process without an aeration of its own, which each tank's replaces."""
+    if not isinstance(process, MatrixModel):
+        return process
+    bare = _without_aeration(process._matrix, oxygen)
+    return bare.with_values({k: process.parameters[k] for k in bare.parameters}, process.states)
+
+
+@lru_cache(maxsize=16)
+def _without_aeration(matrix: ProcessMatrix, oxygen: str | None) -> Model:
+    text = matrix._text
+    kept = {
+        name: process
+        for name, process in text.processes.items()
+        if not (process.exchange and set(process.stoichiometry) == {oxygen})
+    }
+    rest = ProcessMatrix._of(text.model_copy(update={"processes": kept}), matrix._origin)
+    idle = matrix._names.reached(matrix._formulas).keys() - rest._names.reached(rest._formulas)
+    parameters = {name: entry for name, entry in text.parameters.items() if name not in idle}
+    changed = text.model_copy(update={"processes": kept, "parameters": parameters})
+    return ProcessMatrix._of(changed, matrix._origin).to_model()
+
+
+def solids_of(process: Model, given: Any) -> dict[str, float]:
+    """The states that settle, each with its suspended solids per unit."""
+    if given is not None:
+        solids = as_mapping(given, "solids")
+        require_known(solids, process.states, f'The model "{process.name}"', "state")
+        return {name: as_number(x, f'The solids of "{name}"') for name, x in solids.items()}
+    particulate = [name for name in process.states if name.startswith("X")]
+    values = {name: np.float64(q.value) for name, q in process.parameters.items()}
+    cod = composition(process, values).get("COD", {})
+    if not any(name in cod for name in particulate):
+        return dict.fromkeys(particulate, _TSS_PER_COD)
+    return {name: _TSS_PER_COD * float(cod.get(name, 0)) for name in particulate}
+
+
+def composition(process: Model, p: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each conserved quantity's content in each component; empty without a matrix."""
+    return process._matrix._stoichiometry.evaluate(p)[1] if isinstance(process, MatrixModel) else {}
+
+
+def measures_of(process: Model, given: Any) -> dict[str, str]:
+    """The formulas of sums such as COD: ASM1's where they apply, and the user's."""
+    known = {*process.states, *process.parameters}
+    usual = {k: x for k, x in _ASM1_MEASURES.items() if known >= set(parse(x, k).names)}
+    for name, written in (own := as_mapping(given, "measures")).items():
+        names = parse(written, f'The measure "{name}"').names
+        require_known(names, sorted(known), f'For the measure "{name}", the process', "name")
+    return {name: text for name, text in (usual | own).items() if name not in process.outputs}
+
+
+def measure_functions(measures: Mapping[str, str]) -> dict[str, Callable[..., Any]]:
+    """Each measure as a function of the values by name."""
+    return {name: parse(text, name).value for name, text in measures.items()}
+
+
+def exchanged(process: Model, t: Any, x: Any, p: Any) -> dict[str, Any]:
+    """Of each conserved quantity, what leaves the liquid per volume and time, as N2 does."""
+    if not isinstance(process, MatrixModel):
+        return {}
+    matrix = process._matrix
+    scope = matrix._names.scope(matrix._rates.values(), {"t": t, **x, **p})
+    rows, contents = matrix._stoichiometry.evaluate(p)
+    lost: dict[str, Any] = dict.fromkeys(contents, 0.0)
+    for name, row in rows.items():
+        rate, is_exchange = matrix._rates[name].value(scope), matrix._text.processes[name].exchange
+        # An exchange's whole effect on the states crosses the boundary; otherwise only its gases.
+        crossing = {k: -c if is_exchange else c for k, c in row.items() if (k in x) == is_exchange}
+        for quantity, content in contents.items():
+            lost[quantity] += rate * sum(c * content.get(k, 0) for k, c in crossing.items())
+    return lost
