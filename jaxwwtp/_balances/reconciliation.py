@@ -1,6 +1,7 @@
 """Reconciliation, the consistency test and serial elimination (van der Heijden et al. 1994)."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -101,7 +102,7 @@ class Reconciliation(Result):
         best = (table.statistic < table.statistic.min() + 1e-6) & (table.p_value > alpha / 50)
         return list(table.index[best | ~(table.p_value <= alpha)])
 
-    @property
+    @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
         return gravest_first(self._review())

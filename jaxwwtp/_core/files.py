@@ -1,17 +1,19 @@
 """Reading and writing files, with errors that a user can act on."""
 
-import codecs
 import os
 import secrets
 from pathlib import Path
 
 from jaxwwtp._core.errors import InputError, closest
+from jaxwwtp._core.limits import FILE_BYTES, require_at_most
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file that the user named."""
+def read_bytes(path: Path, most: int = FILE_BYTES) -> bytes:
+    """The content of a file that the user named, if it has at most `most` bytes."""
     try:
-        return path.read_bytes()
+        require_at_most(path.stat().st_size, most, path.name, "bytes")
+        with path.open("rb") as file:
+            content = file.read() if path.is_file() else file.read(most + 1)  # A pipe has no size.
     except FileNotFoundError:
         siblings = [p.name for p in path.parent.glob("*")] if path.parent.is_dir() else []
         match = closest(path.name, siblings)
@@ -19,25 +21,28 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"There is no file {path}.{hint}") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-
-
-def decode(content: bytes, source: str) -> str:
-    """Text from UTF-8, marked UTF-16 or the Western Windows code page."""
-    marked = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if marked else ("utf-8-sig", "cp1252"):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text
-    raise InputError(f"{source} is not text in a known encoding. Save it as UTF-8.")
+    except ValueError as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{str(path)!r} is no file name: {error}.") from None
+    require_at_most(len(content), most, path.name, "bytes")
+    return content
 
 
 def require_absent(path: Path) -> None:
     """Refuse to replace a file."""
     if path.exists():
         raise InputError(f"{path} already exists. Choose another name, or ask to overwrite it.")
+
+
+def write_through(path: Path, content: str | bytes) -> None:
+    """Write a file, and wait until it is on the disk."""
+    with path.open("wb") as file:
+        file.write(
+            content.encode(errors="backslashreplace") if isinstance(content, str) else content
+        )
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def write_whole(path: Path, content: str | bytes, *, overwrite: bool) -> None:
@@ -48,10 +53,7 @@ def write_whole(path: Path, content: str | bytes, *, overwrite: bool) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
+            write_through(draft, content)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

@@ -12,7 +12,7 @@ from jaxwwtp._core.equations import Equations, ModelFunction
 from jaxwwtp._core.errors import InputError, as_mapping, as_number, listed, require_known
 from jaxwwtp._core.parameter import Parameter, as_parameter, initial_name
 from jaxwwtp._core.solver import Solver
-from jaxwwtp._core.text import format_rows
+from jaxwwtp._core.text import format_rows, printable
 
 if TYPE_CHECKING:
     from jaxwwtp._core.result import Finding
@@ -44,6 +44,7 @@ class Model:
     """
 
     _file = ("", "")  # the name and the SHA-256 of the file that defines it, if one does
+    _text: Any = None  # the content of its file, if that holds plain equations
     _solver, _suited = Solver(), ""  # the default, and the method for "auto" if that is known
     _chief: tuple[str, ...] = ()  # the parameters of most interest, if not all
     _start = "initial"  # or "steady"
@@ -233,7 +234,7 @@ class Model:
             f"Outputs{' besides the states' if self._states else ''}: {listed(extra)}"
             * bool(extra),
         ]
-        return "\n\n".join(filter(None, parts))
+        return printable("\n\n".join(filter(None, parts)))
 
 
 def revised(old: Parameter, new: float | Parameter, name: str) -> Parameter:

@@ -1,11 +1,20 @@
 """Numbers and tables as text."""
 
 import math
+import re
 import textwrap
 from collections.abc import Collection, Sequence
 from typing import Any
 
 WIDTH = 100
+_CONTROL = re.compile(
+    "[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+
+
+def printable(text: str) -> str:
+    """Text whose control characters are spelt out, so that none can steer a terminal."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def format_cell(value: Any, digits: int = 5) -> str:
@@ -25,6 +34,7 @@ def format_percent(fraction: float) -> str:
 
 def format_rows(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> str:
     """Rows in aligned columns: flush right, but for the columns in `left`."""
+    rows = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join(
@@ -38,7 +48,7 @@ def format_rows(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> 
 def wrapped(text: str, first: str = "") -> str:
     """A paragraph that fits a terminal, hanging under the prefix `first`."""
     return textwrap.fill(
-        text,
+        printable(text),
         WIDTH,
         initial_indent=first,
         subsequent_indent=" " * len(first),

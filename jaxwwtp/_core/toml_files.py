@@ -1,5 +1,6 @@
 """TOML files checked against a schema, with errors in the file's own terms."""
 
+import re
 import tomllib
 import typing
 from pathlib import Path
@@ -7,10 +8,19 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from jaxwwtp._core.encodings import decode
 from jaxwwtp._core.errors import InputError, closest, listed
-from jaxwwtp._core.files import decode, read_bytes
+from jaxwwtp._core.files import read_bytes
+from jaxwwtp._core.limits import DEFINITION_BYTES
 
 FORMAT = 1
+_SLIPS = {
+    "[“”„‘’]": "Use straight quotation marks.",
+    "\xa0": "Replace the non-breaking space by a plain one.",
+    r'"[^"]*\\': "Write a path with forward slashes, or in single quotation marks.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point.",
+    r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
+}
 Schema = TypeVar("Schema", bound="Section")
 
 
@@ -26,11 +36,22 @@ class Section(BaseModel):
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A file's content without its `format`, which is checked."""
+    text = decode(read_bytes(path, DEFINITION_BYTES), path.name)[0]
+    text = re.sub(r"\r\n?", "\n", text)
     try:
-        content = tomllib.loads(decode(read_bytes(path), path.name))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path.name} is not valid TOML: {error}.") from None
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path.name} is not valid TOML: {error}.{_slip(text, str(error))}"
+        ) from None
     return without_format(content, path.name)
+
+
+def _slip(text: str, complaint: str) -> str:
+    """Advice on the line that the parser complains of, if it shows a usual slip."""
+    number = re.search(r"at line (\d+)", complaint)
+    line = text.split("\n")[int(number[1]) - 1 if number else -1]
+    return next((f" {advice}" for sign, advice in _SLIPS.items() if re.search(sign, line)), "")
 
 
 def without_format(content: dict[str, Any], source: str) -> dict[str, Any]:

@@ -23,12 +23,21 @@ _SUBSTANCE = re.compile(
 )
 # Oxygen demand is measured as a mass of oxygen.
 _SAME_SUBSTANCE = {"COD": "O2", "BOD": "O2", "BOD5": "O2", "MLVSS": "VSS", "MLSS": "TSS"}
-_PLAIN_DIGITS = str.maketrans("₂₃₄₅²³¹⁻·", "2345231- ")
+_PLAIN_UNIT = re.compile(r"(?!.*(\^|\*\*)[-+\s(\d.)]*(\^|\*\*))(?!.*(\^|\*\*)[-+\s(]*\d{3}).*")
+_PLAIN_DIGITS = str.maketrans("₂₃₄₅²³¹⁻−·\xa0", "2345231--  ")
 
 
 def time_unit_named(word: str) -> str | None:
     """The time unit that a word spells, if it spells one."""
-    return _TIME_UNITS.get(word.strip().lower())
+    return _TIME_UNITS.get(word.strip().lower().removesuffix("."))
+
+
+def is_understood(unit: str) -> bool:
+    """Whether `convert` knows a unit."""
+    try:
+        return bool(time_unit_named(unit) or _parse(unit, ""))
+    except InputError:
+        return False
 
 
 def convert(values: ArrayLike, source: str, target: str, what: str) -> NDArray[np.float64]:
@@ -44,14 +53,21 @@ def convert(values: ArrayLike, source: str, target: str, what: str) -> NDArray[n
         raise InputError(f"{refusal}: they measure different substances. Convert the data first.")
     if old_unit.dimensionality != new_unit.dimensionality:
         raise InputError(f"{refusal}: they are different kinds of quantity.")
-    return np.asarray(_registry().Quantity(array, old_unit).to(new_unit).magnitude, float)
+    try:
+        return np.asarray(_registry().Quantity(array, old_unit).to(new_unit).magnitude, float)
+    except (TypeError, ArithmeticError) as error:  # as from degrees to a difference of them
+        raise InputError(f"{refusal}: {error}") from None
 
 
 def _parse(unit: str, what: str) -> tuple[Any, list[str]]:
     text = unit.translate(_PLAIN_DIGITS)
+    text = text.lower() if re.fullmatch(r"[MK]?G/(L|M3)", text) else text
     tags = [_SAME_SUBSTANCE.get(tag, tag) for tag in _SUBSTANCE.findall(text)]
     text = re.sub(r"(?<=[A-Za-z])(-?\d)\b", r"**\1", _SUBSTANCE.sub("", text))
+    text = re.sub(r"\bMGD\b", "Mgallon/day", re.sub(r"\b(hrs?|H)\b", "h", text))
     try:
+        if len(text) > 100 or not _PLAIN_UNIT.fullmatch(text):  # Pint would compute 9**9**9.
+            raise ValueError(text)
         return _registry().parse_units(re.sub(r"^\s*/", "1/", text)), tags
     except Exception:  # Pint's parser raises half a dozen unrelated classes.
         raise InputError(

@@ -5,18 +5,45 @@ from collections.abc import Iterator
 
 from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.result import Finding
-from jaxwwtp._core.units import convert, time_unit_named
+from jaxwwtp._core.units import convert, is_understood, time_unit_named
 from jaxwwtp._estimation.run import Run
-from jaxwwtp._tables.clock import is_named_like_time, unit_in_header
+from jaxwwtp._tables.names import is_named_like_time, unit_in_header
+
+_NOTES = ("time_column", "censored", "unit_converted")
+_RUN_NAMES = ("experiment", "run", "reactor", "batch", "bottle")
 
 
 def review_data(run: Run) -> Iterator[Finding]:
     """Every check of one experiment's data."""
-    source = run.experiment._table.source
-    for check in (_time_column, _columns, _timing):
+    source = run.table.source
+    for check in (_reading, _time_column, _columns, _timing):
         for code, message in check(run):
-            yield Finding(
-                code, "note" if code == "time_column" else "warning", f"{source}: {message}"
+            placed = message if message.startswith(source) else f"{source}: {message}"
+            yield Finding(code, "note" if code in _NOTES else "warning", placed)
+
+
+def _reading(run: Run) -> Iterator[tuple[str, str]]:
+    table, data = run.table, run.observations
+    yield from (("reading", doubt) for doubt in (*table.doubts, *run.doubts))
+    if count := int((data.observed <= data.below).sum()):
+        yield (
+            "censored",
+            f"{count:,} of {len(data):,} values are below a detection limit, and are fitted as "
+            "censored.",
+        )
+    if len(codes := data[data.observed.isin([-999, -9999, -99999, 9999, 99999])]):
+        first = codes.iloc[0]
+        yield (
+            "sentinel",
+            f'{first.observed:g} in row {first.row} of "{first.column}" is fitted as a value. If '
+            "it marks a gap, name it in `gaps`.",
+        )
+    for column in table.columns:
+        if column.lower() in _RUN_NAMES and 1 < table.labels(column).nunique() < len(table.cells):
+            yield (
+                "mixed_runs",
+                f'"{column}" has several labels, and all rows are read as one run. Pick one with '
+                "`where`, or `split` them.",
             )
 
 
@@ -26,10 +53,23 @@ def _time_column(run: Run) -> Iterator[tuple[str, str]]:
         return
     yield from (("clock", doubt) for doubt in run.clock.doubts)
     others = set(experiment._table.columns) - {column, *run.observations.column}
-    if experiment._time is None and others and not is_named_like_time(column):
+    if not experiment._time and others and not is_named_like_time(column):
         yield "time_column", f'no column is named like a time, so the first, "{column}", is used.'
     hinted, assumed = unit_in_header(column), time_unit_named(run.conditions.model.time_unit)
-    stated = run.clock.in_seconds or experiment._time_unit or column in experiment._units
+    stated, written = (
+        run.clock.in_seconds or run.time_unit,
+        time_unit_named(run.table.unit_of(column)),
+    )
+    if (
+        written
+        and not run.clock.in_seconds
+        and run.time_unit
+        and time_unit_named(run.time_unit) != written
+    ):
+        yield (
+            "time_unit",
+            f'the file gives "{column}" in {written}, but it is read in {run.time_unit}, as asked.',
+        )
     if not stated and hinted and assumed and hinted != assumed:
         yield (
             "time_unit",
@@ -42,14 +82,27 @@ def _time_column(run: Run) -> Iterator[tuple[str, str]]:
 def _columns(run: Run) -> Iterator[tuple[str, str]]:
     experiment, model, found = run.experiment, run.conditions.model, set(run.observations.column)
     for output, column in ((o, c) for o, columns in run.columns.items() for c in columns):
-        unit, written = model.units[output], re.search(r"[(\[](.+)[)\]]$", column)
+        unit, bracket = model.units[output], re.search(r"[(\[](.+)[)\]]$", column)
+        known = run.table.unit_of(column)
+        written = known or (bracket[1] if bracket else "")
         if column not in found:
             yield "empty_column", f'the column "{column}" has no values.'
-        elif written and unit and column not in experiment._units and _differs(written[1], unit):
+        elif (
+            not written
+            or not unit
+            or column in experiment._units
+            or experiment._planned
+            or not _differs(written, unit, bool(known))
+        ):
+            continue
+        elif known and is_understood(known) and is_understood(unit):
+            yield "unit_converted", f'the column "{column}" is converted from {known} to {unit}.'
+        else:
             yield (
                 "column_unit",
-                f'the column "{column}" is read in the model\'s unit, {unit}, and not in the one '
-                "in its name. Give its unit to convert it.",
+                f'the column "{column}" is read in the model\'s unit, {unit}, and not in '
+                f'"{written}". '
+                "Give its unit with `units`, to convert it or to confirm.",
             )
     unused = [c for c in experiment._table.columns if c not in (*found, run.time_column)]
     for output in () if experiment._columns else set(model.outputs) - set(run.columns):
@@ -61,11 +114,11 @@ def _columns(run: Run) -> Iterator[tuple[str, str]]:
                 )
 
 
-def _differs(written: str, unit: str) -> bool:
+def _differs(written: str, unit: str, is_unit: bool) -> bool:
     try:
         return bool(abs(convert(1.0, written, unit, "") - 1) > 1e-9)
     except InputError:
-        return "/" in written  # Other brackets hold remarks, as in "DO (probe 2)".
+        return is_unit or "/" in written  # Other brackets hold remarks, as in "DO (probe 2)".
 
 
 def _timing(run: Run) -> Iterator[tuple[str, str]]:

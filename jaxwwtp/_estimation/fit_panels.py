@@ -43,9 +43,9 @@ def fit_panels(fit: "Fit") -> list[Panel]:
 def time_axis(run: Run) -> tuple[str, float]:
     """The label of a run's time axis, and the factor from the model's unit to the axis's."""
     model = run.conditions.model
-    unit = run.experiment._time_unit or model.time_unit
+    unit = run.time_unit or model.time_unit
     factor = float(convert(1.0, model.time_unit or unit, unit, "The time"))
-    if not run.conditions.is_dynamic and run.experiment._time_unit is None:
+    if not run.conditions.is_dynamic and not run.time_unit:
         return (
             run.time_column or "steady state",
             1.0,

@@ -18,6 +18,7 @@ from jaxwwtp._core.errors import (
     require_known,
     require_type,
 )
+from jaxwwtp._core.limits import STARTS, as_samples
 from jaxwwtp._engine.observation import experiment_values
 from jaxwwtp._engine.trajectory import compiled_trajectory
 from jaxwwtp._estimation.alternatives import lbfgs, nelder_mead
@@ -57,7 +58,9 @@ def fit(
     require_choice(method, ITERATIONS, "method")
     limit = ITERATIONS[method] if max_iterations is None else max_iterations
     limit, seed = as_count(limit, "max_iterations", 1), as_count(seed, "seed", 0)
-    points = spread_starts([*problem.estimate.values()], as_count(starts, "starts", 1), seed)
+    points = spread_starts(
+        [*problem.estimate.values()], as_samples(starts, "starts", 1, STARTS), seed
+    )
     refits = Refits(problem._layout, Limits(limit, _TOLERANCE, 0.0))
 
     def search(indices: range) -> Optimum:

@@ -42,7 +42,9 @@ def lay_out_noise(runs: Sequence[Run]) -> tuple[Scatter, tuple[NoiseGroup, ...]]
             group = NoiseGroup(name, law.sd, law.second, law.second_value)
             laws[output] = (*law, groups.setdefault(group, len(groups)))
         table = pd.DataFrame.from_dict(laws, "index", columns=[*Law._fields, "group"])
-        blocks.append(run.observations.join(table, "output").assign(run=i))
+        block = run.observations.join(table, "output").assign(run=i)
+        blocks.append(block.assign(limit=np.maximum(block.limit, block.below)))
+        _require_censorable(run, block)
         _require_positive(run, blocks[-1])
     rows = pd.concat(blocks, ignore_index=True)
 
@@ -72,6 +74,15 @@ def lay_out_noise(runs: Sequence[Run]) -> tuple[Scatter, tuple[NoiseGroup, ...]]
         seek_second=used(seek_second, seek_sd | seek_second),
     )
     return scatter, tuple(groups)
+
+
+def _require_censorable(run: Run, rows: pd.DataFrame) -> None:
+    wrong = rows[(rows.observed <= rows.below) & ((rows.dof > 0) | (rows.second != ""))]
+    if len(wrong):
+        raise InputError(
+            f"{run.table.place(wrong.row.iloc[0], wrong.column.iloc[0])}: a value below a limit "
+            "needs Normal or LogNormal noise. Use one of those, or name such cells in `gaps`."
+        )
 
 
 def _require_positive(run: Run, rows: pd.DataFrame) -> None:

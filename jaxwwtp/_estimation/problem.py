@@ -12,18 +12,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxwwtp._core.errors import InputError, counted, listed, require_type
+from jaxwwtp._core.limits import ESTIMATES, require_at_most
 from jaxwwtp._core.model import Model
 from jaxwwtp._core.parameter import Parameter
 from jaxwwtp._core.result import Finding, gravest_first, plain, table_cells
 from jaxwwtp._core.solver import Solver
-from jaxwwtp._core.text import format_rows
+from jaxwwtp._core.text import format_rows, printable
+from jaxwwtp._core.units import convert, is_understood
 from jaxwwtp._estimation.data_findings import review_data
+from jaxwwtp._estimation.data_record import record_of, record_rows
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.layout import Layout, lay_out
 from jaxwwtp._estimation.run import Run, read_run
 from jaxwwtp._estimation.unknowns import Unknown, resolve_unknowns
 from jaxwwtp._simulation import stiffness
 from jaxwwtp._simulation.simulate import as_solver
+from jaxwwtp._tables.names import split_unit
 from jaxwwtp.noise import Normal
 from jaxwwtp.noise._base import Noise, require_noise
 
@@ -65,6 +69,7 @@ class Problem:
             for name, experiment in _by_name(experiments).items()
         ]
         self._unknowns, notes = resolve_unknowns(model, self._runs, estimate, per_experiment)
+        require_at_most(len(self._unknowns), ESTIMATES, "The problem", "estimates")
         self._units, unit_notes = _output_units(model, self._runs)
         self._notes = [*notes, *unit_notes]
 
@@ -163,9 +168,17 @@ class Problem:
         runs = []
         for i, run in enumerate(self._runs):
             rows = run.observations.assign(observed=observed[self._observations.run == i])
-            numbers = rows.pivot(index="row", columns="column", values="observed")
-            experiment = run.experiment._with_numbers(numbers)
-            runs.append(dataclasses.replace(run, experiment=experiment, observations=rows))
+            experiment = run.experiment._with_numbers(*_as_cells(run, rows))
+            runs.append(
+                dataclasses.replace(
+                    run,
+                    experiment=experiment,
+                    observations=rows,
+                    table=experiment._table,
+                    dropped={},
+                    doubts=(),
+                )
+            )
         return self._with(runs, self._unknowns)
 
     def _with(self, runs: Sequence[Run], unknowns: Sequence[Unknown]) -> Self:
@@ -210,8 +223,9 @@ class Problem:
         starts = starts.rename(columns={"value": "start"}).drop(columns="description")
         unit = f", time in {self._model.time_unit}" if self._model.time_unit else ""
         parts = [
-            f'Problem for the model "{self._model.name}"{unit}',
+            printable(f'Problem for the model "{self._model.name}"{unit}'),
             format_rows(table_cells(data), (0, 1, 2)),
+            format_rows(record, (0, 1, 3, 4)) if len(record := record_rows(self._runs)) > 1 else "",
             format_rows(table_cells(starts), (0, 4)),
             "\n".join(finding.line() for finding in self._findings),
         ]
@@ -242,8 +256,10 @@ def _output_units(model: Model, runs: Sequence[Run]) -> tuple[dict[str, str], li
     stated: dict[str, set[str]] = {}
     for run in runs:
         for output, column in run.observations[["output", "column"]].drop_duplicates().to_numpy():
-            if column in run.experiment._units and not model.units[output]:
-                stated.setdefault(output, set()).add(run.experiment._units[column])
+            unit = run.experiment._units.get(column, run.table.unit_of(column))
+            if unit and not model.units[output]:
+                found = stated.setdefault(output, set())
+                found.update([] if any(_are_alike(unit, other) for other in found) else [unit])
     units, notes = model.units, []
     for output, found in stated.items():
         if len(found) > 1:
@@ -257,6 +273,29 @@ def _output_units(model: Model, runs: Sequence[Run]) -> tuple[dict[str, str], li
     return units, notes
 
 
+def _are_alike(unit: str, other: str) -> bool:
+    try:
+        return bool(np.isclose(convert(1.0, unit, other, ""), 1.0))
+    except InputError:
+        return False
+
+
+def _as_cells(run: Run, rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Observations by row and column, in the units that the headers name, and those units."""
+    cells, units = {}, {}
+    for (column, output), own in rows.groupby(["column", "output"]):
+        unit = run.conditions.model.units[output]
+        named = split_unit(column)[1] if column not in run.experiment._units else ""
+        units[column] = (
+            named if named and unit and is_understood(named) and is_understood(unit) else unit
+        )
+        values = pd.Series(convert(own.observed, unit, units[column], column), own.row)
+        if (below := (own.observed <= own.below).to_numpy()).any():
+            values = values.astype(object).mask(below, values.map("<{:.17e}".format))
+        cells[column] = values
+    return pd.DataFrame(cells), units
+
+
 def _described(run: Run) -> dict[str, Any]:
     experiment, conditions = run.experiment, run.conditions
     columns = run.observations.groupby("output", sort=False).column.unique()
@@ -268,8 +307,8 @@ def _described(run: Run) -> dict[str, Any]:
         "sheet": experiment._sheet,
         "where": {column: str(value) for column, value in experiment._where.items()},
         "time": run.time_column,
-        "time_unit": experiment._time_unit,
-        "time_zero": None if experiment._time_zero is None else str(experiment._time_zero),
+        "time_unit": run.time_unit,
+        "time_zero": None if (zero := experiment._timing.zero) is None else str(zero),
         "columns": {output: list(names) for output, names in columns.items()},
         "units": experiment._units,
         "points": len(run.observations),
@@ -278,4 +317,5 @@ def _described(run: Run) -> dict[str, Any]:
         "doses": [{"time": dose.time, "add": dose.add} for dose in conditions.doses],
         "inputs": {k: {"times": v.times, "values": v.values} for k, v in conditions.inputs.items()},
         "noise": None if experiment._noise is None else experiment._noise._described(),
-    }
+        "read": record_of(run),
+    } | experiment._origin

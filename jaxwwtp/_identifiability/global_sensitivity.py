@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxwwtp._core.errors import InputError, as_count, as_mapping, require_choice, require_known
+from jaxwwtp._core.limits import as_samples
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import failure_at
 from jaxwwtp._estimation.problem import Problem
@@ -51,7 +52,7 @@ def global_sensitivity(
         parameters = [*point_of(problem, "global_sensitivity").chosen, *laws]
     point = point_of(problem, "global_sensitivity", parameters).observing(times, outputs)
     require_known(laws, point.chosen, "`parameters`", "entry")
-    count = as_count(kind._samples if samples is None else samples, "samples", 2 * BLOCKS)
+    count = as_samples(kind._samples if samples is None else samples, "samples", 2 * BLOCKS)
     count, size = 1 << (count - 1).bit_length(), len(point.chosen)
     if method == "regression" and count < 2 * size + 2:
         raise InputError(f"A regression on {size} parameters needs {2 * size + 2} samples or more.")

@@ -177,7 +177,8 @@ class Point:
             sizes = listed(f"{size:g}" for size in self.sizes[self.values == 0])
             message = f"{saying(zero, 'is', 'are')} zero, so relative changes are taken on {sizes}."
             yield Finding("zero_value", "note", message)
-        yield from (f for f in self.origin._findings if f.code == "synthetic")
+        about_model = self.origin.model._notes
+        yield from (f for f in self.origin._findings if f.code == "synthetic" or f in about_model)
 
 
 def point_of(subject: Problem | Fit, analysis: str, parameters: Any = None) -> Point:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxwwtp._core.errors import InputError, as_count, as_number, counted, listed
+from jaxwwtp._core.limits import as_samples
 from jaxwwtp._core.result import Finding, gravest_first, plain
 from jaxwwtp._core.text import format_percent
 from jaxwwtp._estimation.fit_panels import time_axis
@@ -57,7 +58,7 @@ def sampling_sweep(
             f"A sweep needs the noise of {listed(missing)}. Give it, as in Normal(sd=0.1)."
         )
     steps, factors = _positive(intervals, "intervals"), _positive(noise_factors, "noise_factors")
-    refits, seed = as_count(refits, "refits", 2 * bool(refits)), as_count(seed, "seed", 0)
+    refits, seed = as_samples(refits, "refits", 2 * bool(refits)), as_count(seed, "seed", 0)
     expected, found = [], []
     for step in steps:
         sampled = _every(point, step)

@@ -10,18 +10,19 @@ import tomlkit
 
 from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.files import read_bytes, write_whole
+from jaxwwtp._core.limits import DEFINITION_BYTES
 from jaxwwtp._core.toml_files import FORMAT, read_toml, validated, without_format
 from jaxwwtp._matrix.definition import Origin
 from jaxwwtp._matrix.schema import ModelText
 from jaxwwtp._matrix.table_reading import read_tables
 from jaxwwtp._matrix.table_writing import as_blocks
-from jaxwwtp._tables.grids import workbook_bytes
+from jaxwwtp._tables.writing import as_text, workbook_bytes
 
 
 def read_model_text(path: Path, sheet: str | None = None) -> tuple[ModelText, Origin]:
     """A model file's content, and where each part of it stands."""
     path = path.expanduser()
-    raw = read_bytes(path)
+    raw = read_bytes(path, DEFINITION_BYTES)
     cells: dict[str, str] = {}
     if path.suffix.lower() == ".py":
         raise InputError(
@@ -52,7 +53,9 @@ def write_model_text(text: ModelText, path: Path, overwrite: bool) -> None:
         writer = csv.writer(
             buffer, delimiter="," if suffix == ".csv" else "\t", lineterminator="\n"
         )
-        writer.writerows(row for block in as_blocks(text).values() for row in (*block, []))
+        writer.writerows(
+            map(as_text, row) for block in as_blocks(text).values() for row in (*block, [])
+        )
         # The mark makes Excel read the file as UTF-8.
         write_whole(path, buffer.getvalue().encode("utf-8-sig"), overwrite=overwrite)
 

@@ -17,11 +17,16 @@ def load_model(path: Path, *, sheet: str | None = None, **values: Any) -> Model:
     options = ("parameters", "initial", "composition", "time_unit", "sheet")
     require_known(values, options, "from_file", "argument")
     text, origin = read_model_text(path, sheet)
-    text = supplied(text, origin, **values)
+    return model_of(supplied(text, origin, **values), origin)
+
+
+def model_of(text: ModelText, origin: Origin) -> Model:
+    """The model that a file's content describes."""
     if text.components or text.processes:
         return ProcessMatrix._of(text, origin).to_model()
     model = _from_equations(text, origin)
     model._file = (origin.source, origin.sha256)
+    model._text = text
     return model
 
 

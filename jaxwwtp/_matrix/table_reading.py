@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 from openpyxl.utils import get_column_letter
 
 from jaxwwtp._core.errors import InputError, listed, require_known
+from jaxwwtp._matrix.parser import NAME
 from jaxwwtp._matrix.stoichiometry import coefficient_part, composition_part
+from jaxwwtp._tables.cells import doubtful_mark, is_number, proven_marks, read_number, text_of
+from jaxwwtp._tables.delimited import is_comment
 from jaxwwtp._tables.grids import Computed, Grid, is_workbook, read_grid, read_sheets
-from jaxwwtp._tables.table import has_decimal_commas, is_number, read_number
+from jaxwwtp._tables.writing import as_written
 
 _DESCRIBED = ("lower", "upper", "unit", "description")
 _FIELDS = {
@@ -20,6 +23,7 @@ _FIELDS = {
     "setting": ("value",),
 }
 _RATE_HEADERS = ("rate", "rates", "process rate", "rate expression", "ρ")
+_REMARKS = re.compile(r"(remark|note|comment|reference|source)s?", re.IGNORECASE)
 _CONSERVED = {name.lower(): name for name in ("COD", "ThOD", "N", "P", "C", "charge")}
 _TRUTHS = {"yes": True, "true": True, "x": True, "1": True, "no": False, "false": False, "0": False}
 
@@ -31,7 +35,7 @@ class _Cell(NamedTuple):
 
     @property
     def text(self) -> str:
-        return "" if self.value is None else str(self.value).strip()
+        return "" if self.value is None else as_written(str(self.value).strip())
 
 
 _Row = list[_Cell]
@@ -42,16 +46,44 @@ def read_tables(
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """What a TOML file would say, and the address of each formula."""
     if is_workbook(raw):
-        sheets, commas = _chosen(read_sheets(raw, source, keep_formulas=True), source, sheet), False
+        sheets = read_sheets(raw, source, keep_formulas=True)
     else:
-        grid, delimiter = read_grid(raw, source, sheet)
-        cells = (cell for row in grid.values() for cell in row)
-        sheets, commas = {"": grid}, delimiter != "," and has_decimal_commas(cells)
-    reader = _Reader(source, commas)
+        sheets = {"": read_grid(raw, source, sheet, spaces=False)[0]}
+    trimmed = {title: _trimmed(grid) for title, grid in sheets.items()}
+    sheets = {title: grid for title, (grid, _) in trimmed.items()}
+    sheets = _chosen(sheets, source, sheet) if is_workbook(raw) else sheets
+    marks = proven_marks(x for grid in sheets.values() for row in grid.values() for x in row)
+    reader = _Reader(source, "," if "," in marks else ".")
     for title, grid in sheets.items():
-        for header, *rows in _blocks(grid, f'sheet "{title}", ' if len(sheets) > 1 else ""):
+        for header, *rows in _blocks(
+            grid, f'sheet "{title}", ' if len(sheets) > 1 else "", trimmed[title][1]
+        ):
             reader.read(header, rows)
     return reader.finished(), reader.addresses
+
+
+def _trimmed(grid: Grid) -> tuple[Grid, int]:
+    """A grid without titles, comments, footnotes and empty columns at its left, and their count."""
+    filled = {n: [i for i, x in enumerate(row) if text_of(x)] for n, row in grid.items()}
+    kept = [
+        n for n, row in grid.items() if filled[n] and not is_comment(text_of(row[filled[n][0]]))
+    ]
+    widths = [len(filled[n]) for n in kept]
+    while (
+        len(widths) > 1
+        and widths[0] == 1
+        and widths[1] != 2
+        and (filled[kept[0]][0] <= filled[kept[1]][0] or widths[1] == 1)
+    ):
+        del kept[0], widths[0]
+    while (
+        len(kept) > 1
+        and len(filled[kept[-1]]) == 1
+        and not NAME.fullmatch(text_of(grid[kept[-1]][filled[kept[-1]][0]]))
+    ):
+        kept.pop()
+    margin = min((filled[n][0] for n in kept), default=0)
+    return {n: list(grid[n][margin:]) for n in kept}, margin
 
 
 def _keyword(cell: Any) -> str | None:
@@ -100,14 +132,14 @@ def _cell(value: Any, address: str) -> _Cell:
     )
 
 
-def _blocks(grid: Grid, prefix: str) -> Iterator[list[_Row]]:
+def _blocks(grid: Grid, prefix: str, margin: int) -> Iterator[list[_Row]]:
     width = max(map(len, grid.values()), default=0)
     block: list[_Row] = []
     for number, values in grid.items():
         if block and _opens_block(values):
             yield block
             block = []
-        padded = enumerate([*values, *[None] * (width - len(values))], 1)
+        padded = enumerate([*values, *[None] * (width - len(values))], 1 + margin)
         block.append([_cell(x, f"{prefix}cell {get_column_letter(i)}{number}") for i, x in padded])
     yield from [block] if block else []
 
@@ -124,13 +156,16 @@ def _may_be_quantity(title: str) -> bool:
 
 
 class _Reader:
-    def __init__(self, source: str, decimal_commas: bool) -> None:
-        self._source, self._commas = source, decimal_commas
+    def __init__(self, source: str, decimal: str) -> None:
+        self._source, self._decimal = source, decimal
         self._content: dict[str, Any] = {"components": {}, "processes": {}}
         self._columns: list[str] = []
         self.addresses: dict[str, str] = {}
 
     def read(self, header: _Row, rows: list[_Row]) -> None:
+        kept = [i for i, cell in enumerate(header) if not (i and _REMARKS.fullmatch(cell.text))]
+        header, *rows = ([row[i] for i in kept] for row in (header, *rows))
+        rows = [row for row in rows if any(cell.text for cell in row)]
         self._require_distinct([cell for cell in header[1:] if cell.text])
         self._require_distinct([row[0] for row in rows])
         if _opens_block([cell.value for cell in header]):
@@ -176,7 +211,16 @@ class _Reader:
                     "text, with the parameters' names.",
                 )
             return cell.formula.removeprefix("=")
-        number = read_number(cell.text, self._commas) if isinstance(cell.value, str) else cell.value
+        mark = doubtful_mark(cell.text) if isinstance(cell.value, str) else None
+        if mark and mark != self._decimal:
+            raise self._refuse(
+                cell,
+                f'"{cell.text}" is ambiguous. Write it without a thousands mark, and with the '
+                "decimal mark of the other cells.",
+            )
+        number = (
+            read_number(cell.text, self._decimal) if isinstance(cell.value, str) else cell.value
+        )
         return cell.text.removeprefix("=") if number is None else float(number)
 
     def _field(self, field: str, cell: _Cell, part: str) -> Any:
@@ -219,6 +263,10 @@ class _Reader:
         self._columns = [name for i, name in enumerate(names) if i and name and i not in special]
         for label, *cells in rows:
             filled = {i: cell for i, cell in enumerate(cells, 1) if cell.text}
+            if label.text.lower() in ("unit", "units"):
+                for i in filled.keys() - special:
+                    self._content["components"].setdefault(names[i], {})["unit"] = filled[i].text
+                continue
             quantity = None if filled.keys() & special else _CONSERVED.get(label.text.lower())
             entry: dict[str, Any] = {"stoichiometry": {}}
             for i, cell in filled.items():

@@ -6,6 +6,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxwwtp._core.text import printable
+
 INK, BLUE, ORANGE, GREY, GREEN, PURPLE = (
     "#22303c",
     "#1f6fb2",
@@ -26,7 +28,7 @@ def with_unit(name: Any, unit: str) -> str:
 
 def literal(text: Any) -> str:
     """A name as Matplotlib must be given it, or a dollar sign would start a formula."""
-    return str(text).replace("$", r"\$")
+    return printable(str(text)).replace("$", r"\$")
 
 
 def grid(figure: Figure, count: int, height: float = 2.6) -> list[Axes]:

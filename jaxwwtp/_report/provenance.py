@@ -9,6 +9,7 @@ from jaxwwtp._core.model import Model
 from jaxwwtp._core.result import Result
 from jaxwwtp._core.text import format_cell
 from jaxwwtp._core.versions import software_versions
+from jaxwwtp._estimation.data_record import record_rows
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._matrix.process_matrix import MatrixModel
 from jaxwwtp._report.blocks import Block, table_block
@@ -16,7 +17,11 @@ from jaxwwtp._report.blocks import Block, table_block
 
 def provenance(problems: Sequence[Problem], results: Sequence[Result]) -> list[Block]:
     """Models, data, settings and software."""
-    blocks = [b for each in problems for b in (_model(each), *_matrix(each.model), _data(each))]
+    blocks = [
+        b
+        for each in problems
+        for b in (_model(each), *_matrix(each.model), _data(each), *_reading(each))
+    ]
     settings = []
     for problem in problems:
         settings.append(("Noise", _pairs(problem.noise._described())))
@@ -65,6 +70,14 @@ def _matrix(model: Model) -> list[Block]:
         table_block("Process matrix", caption, table.iloc[:, :-1]),
         Block("", rows=[["", "formula"], *formulas], numeric=(False, False)),
     ]
+
+
+def _reading(problem: Problem) -> list[Block]:
+    rows = record_rows(problem._runs)
+    caption = "Rows are numbered as in the file."
+    return [Block("What was read", caption, rows, [name == "count" for name in rows[0]])] * (
+        len(rows) > 1
+    )
 
 
 def _data(problem: Problem) -> Block:

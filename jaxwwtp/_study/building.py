@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from jaxwwtp._study.schema import (
     NoiseSection,
     Study,
 )
+from jaxwwtp._study.table_schema import TimedTableOptions
 from jaxwwtp.noise import Censored
 from jaxwwtp.noise._base import Noise
 from jaxwwtp.noise._kinds import KINDS
@@ -72,7 +74,7 @@ def build_problem(study: Study, model: Model | None, folder: Path) -> Problem | 
         }
     problem = Problem(
         model,
-        [_experiment(section, folder) for section in study.experiments],
+        [each for section in study.experiments for each in _experiments(section, folder)],
         estimate,
         study.per_experiment,
         _noise(study.noise),
@@ -112,7 +114,7 @@ def _value(given: float | Bounded, name: str, known: Mapping[str, Parameter], ke
         raise InputError(f"{name}: {error}") from None
 
 
-def _experiment(section: ExperimentSection, folder: Path) -> Experiment:
+def _experiments(section: ExperimentSection, folder: Path) -> list[Experiment]:
     arguments: dict[str, Any] = section.given() | {
         "doses": [Dose(dose.time, dose.add) for dose in section.doses],
         "inputs": {
@@ -127,8 +129,31 @@ def _experiment(section: ExperimentSection, folder: Path) -> Experiment:
             '"outputs".'
         )
     if section.data is not None:
-        return Experiment(folder / Path(arguments.pop("data")).expanduser(), **arguments)
-    for key in arguments.keys() & {"time", "columns", "where", "sheet", "units", "time_zero"}:
+        paths, by, found = _paths(arguments.pop("data"), folder), arguments.pop("split", None), []
+        for path in paths:
+            if len(paths) > 1 and (section.name or by):
+                arguments["name"] = f"{section.name or ''} {path.stem}".strip()
+            found += (
+                Experiment.split(path, by, **arguments) if by else [Experiment(path, **arguments)]
+            )
+        return found
+    of_data = {*TimedTableOptions.model_fields, "columns", "time_zero", "split", "window", "every"}
+    for key in arguments.keys() & of_data - {"time_unit"}:
         raise InputError(f'A planned experiment has no data, so it cannot have "{key}".')
     times = arguments.pop("times")
-    return Experiment.planned(times.values() if isinstance(times, Grid) else times, **arguments)
+    return [Experiment.planned(times.values() if isinstance(times, Grid) else times, **arguments)]
+
+
+def _paths(pattern: str, folder: Path) -> list[Path]:
+    """The file of that name, or those that a * in its last part matches, with 9 before 10."""
+    path = folder / Path(pattern).expanduser()
+    if "*" not in path.name or path.exists():
+        return [path]
+    found = [
+        x
+        for x in path.parent.glob(re.sub(r"\*+", "*", path.name))
+        if not x.name.startswith((".", "~$"))
+    ]
+    if not found:
+        raise InputError(f"No file matches {path}.")
+    return sorted(found, key=lambda x: re.sub(r"\d+", lambda n: n[0].zfill(20), x.name))

@@ -5,6 +5,17 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from jaxwwtp._core.toml_files import Section
+from jaxwwtp._study.table_schema import TimedTableOptions
+
+
+class InfluentSection(TimedTableOptions):
+    """An influent's file."""
+
+    data: str
+    columns: dict[str, str] | None = None
+
+
+Influent = str | dict[str, float] | InfluentSection
 
 
 class TankSection(Section):
@@ -61,7 +72,7 @@ class PlantSection(Section):
     """The arguments of `plant.build`. The process is the study's model."""
 
     tanks: list[TankSection]
-    influent: str | dict[str, float]
+    influent: Influent
     settler: SettlerSection | None = None
     streams: list[StreamSection] = Field(default_factory=list)
     controllers: list[ControllerSection] = Field(default_factory=list)
@@ -77,5 +88,5 @@ class PerformanceSection(Section):
     warm_up: float | None = None
     days: float | None = None
     evaluated: float | None = None
-    before: str | dict[str, float] | None = None
+    before: Influent | None = None
     limits: dict[str, float] | None = None

@@ -7,13 +7,15 @@ from typing import Any
 from jaxwwtp import plant
 from jaxwwtp._core.errors import require_known
 from jaxwwtp._core.model import Model
-from jaxwwtp._study.plant_schema import PlantSection, SettlerSection
+from jaxwwtp._study.plant_schema import InfluentSection, PlantSection, SettlerSection
 
 SHIPPED_PLANTS = ("bsm1", "reduced_asm1", "reduced_uct")
 
 
 def influent_at(given: Any, folder: Path) -> Any:
-    """Constants as they are, or the path of a file."""
+    """Constants as they are, or the path of a file with its options."""
+    if isinstance(given, InfluentSection):
+        return given.given() | {"data": influent_at(given.data, folder)}
     return folder / Path(given).expanduser() if isinstance(given, str) else given
 
 

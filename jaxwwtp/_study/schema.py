@@ -7,8 +7,10 @@ from pydantic import Field
 
 from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.toml_files import Section
-from jaxwwtp._study.plant_schema import PerformanceSection, PlantSection
+from jaxwwtp._study.plant_schema import Influent, PerformanceSection, PlantSection
+from jaxwwtp._study.table_schema import TableOptions, TimedTableOptions
 
+Moment = float | str | dt.datetime | dt.date | dt.time
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
@@ -43,7 +45,7 @@ class ModelSection(Section):
     name: str
     sheet: str | None = None
     time_unit: str | None = None
-    influent: str | dict[str, float] | None = None
+    influent: Influent | None = None
     control: bool | None = None
     euler: bool | None = None
     composition: dict[str, dict[str, float | str]] | None = None
@@ -80,25 +82,23 @@ class SeriesSection(Section):
     values: list[float]
 
 
-class ExperimentSection(Section):
+class ExperimentSection(TimedTableOptions):
     """The arguments of `Experiment`; or with `times` and `outputs`, of `Experiment.planned`."""
 
     data: str | None = None
     times: Times | None = None
     outputs: list[str] | None = None
     name: str | None = None
-    time: str | None = None
-    time_unit: str | None = None
+    split: str | None = None
     columns: dict[str, str | list[str]] | None = None
-    units: dict[str, str] | None = None
     initial: dict[str, float] | None = None
     parameters: dict[str, float] | None = None
     doses: list[DoseSection] = Field(default_factory=list)
     inputs: dict[str, str | SeriesSection] = Field(default_factory=dict)
     noise: NoiseSection | None = None
-    where: dict[str, str | int | float] | None = None
-    sheet: str | None = None
-    time_zero: float | str | dt.datetime | dt.date | dt.time | None = None
+    time_zero: Moment | None = None
+    window: Annotated[list[Moment], Field(min_length=2, max_length=2)] | None = None
+    every: int | None = None
     start: str | None = None
     at_steady_state: bool | None = None
     synthetic: bool | None = None
@@ -275,14 +275,13 @@ class SweepSection(Section):
     seed: int = Field(default=0, ge=0)
 
 
-class BalanceSection(Section):
+class BalanceSection(TableOptions):
     """The arguments of `BlackBox` and its `reconcile`, with the rates in a table."""
 
     species: dict[str, str]
     balances: list[str] = Field(default_factory=lambda: ["C", "N", "redox"])
     units: dict[str, str] | None = None
     data: str
-    sheet: str | None = None
     sd: float | dict[str, float] | None = None
     level: float = 0.95
 

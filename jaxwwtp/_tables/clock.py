@@ -2,140 +2,285 @@
 
 import datetime as dt
 import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxwwtp._core.errors import InputError, as_number
-from jaxwwtp._core.units import time_unit_named
-from jaxwwtp._tables.table import Table, is_gap, is_number, read_number
+from jaxwwtp._core.errors import InputError, as_number, require_choice, require_type
+from jaxwwtp._core.units import convert, time_unit_named
+from jaxwwtp._tables.cells import is_number, read_number, text_of
+from jaxwwtp._tables.moments import ORDERS, moment_of
+from jaxwwtp._tables.names import how_unlike_time, is_named_like_date, is_named_like_time
+from jaxwwtp._tables.table import Table
+from jaxwwtp._tables.timelines import Timeline, timelines
+from jaxwwtp._tables.zones import zone_named
 
-_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", re.ASCII)
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?", re.ASCII)
-_DAY = 86400.0
+FORMATS = ("number", "excel", "day fraction", "duration", "h:m", "m:s", *ORDERS)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What the user said about a time column. `unit` is that of plain numbers."""
+
+    zero: Any = None
+    format: str | None = None
+    timezone: str | None = None
+    window: Any = None
+    unit: str | None = None
+
+    def __post_init__(self) -> None:
+        require_type(self.format or "", str, "time_format")
+        if self.format is not None and "%" not in self.format:
+            require_choice(self.format, FORMATS, "time_format")
+        if self.timezone is not None:
+            zone_named(self.timezone)
+        is_pair = isinstance(self.window, Sequence | np.ndarray) and not isinstance(
+            self.window, str
+        )
+        if self.window is not None and not (is_pair and len(self.window) == 2):
+            raise InputError(f"window must be a start and an end, not {self.window!r}.")
 
 
 class Elapsed(NamedTuple):
-    """Times since the start, with NaN for gaps; in seconds if the cells carry their own unit."""
+    """Times since the start, with NaN for gaps; in seconds if the cells carry their own unit.
+
+    Attributes:
+        inside: Which rows lie in the window.
+        account: How the column was read, in words.
+    """
 
     values: NDArray[np.float64]
     in_seconds: bool
     doubts: tuple[str, ...] = ()
+    inside: Any = True
+    account: str = ""
 
 
-def _how_unlike_time(name: str) -> int:
-    patterns = ("time|t", r"(time|t)[\W_].*|timestamp|date\W?time")
-    matches = [bool(re.fullmatch(pattern, name, re.IGNORECASE)) for pattern in patterns]
-    in_unit = "/" not in name and "per" not in name.lower() and unit_in_header(name) is not None
-    # A capital T alone is more often a temperature.
-    return 3 if name == "T" else [*matches, in_unit, False, True].index(True)
-
-
-def is_named_like_time(name: str) -> bool:
-    """Whether a header says "time", or names a unit of time."""
-    return _how_unlike_time(name) < 3
-
-
-def find_time_column(table: Table, measured: set[str]) -> str:
+def find_time_column(table: Table, measured: Collection[str]) -> str:
     """The column named like a time, or else the first, unless that one holds measurements."""
     candidates = [name for name in table.columns if name not in measured]
-    if named := sorted(filter(is_named_like_time, candidates), key=_how_unlike_time):
-        return named[0]
+    # A date beside elapsed times in the first column only says when the test was run.
+    named = [
+        name
+        for name in candidates
+        if how_unlike_time(name) < 3
+        or (
+            is_named_like_time(name)
+            and (not is_named_like_date(name) or table.labels(name).nunique() > 1)
+        )
+    ]
+    if named:
+        best = min(named, key=how_unlike_time)
+        first_is_numeric = candidates[0] == table.columns[0] and is_number(
+            text_of(table.cells.iloc[0, 0])
+        )
+        if how_unlike_time(best) < 3 or not first_is_numeric:
+            return best
     if candidates and candidates[0] == table.columns[0]:
         return candidates[0]
     raise InputError(f'{table.source} has no column "time". Name the time column with `time`.')
 
 
-def unit_in_header(name: str) -> str | None:
-    """The time unit that a header such as "time_min" or "t (h)" spells out."""
-    words = re.findall(r"[A-Za-z]+", name)
-    if len(words) == 1:  # A lone letter is more often a symbol, such as S, than a unit.
-        return time_unit_named(words[0]) if len(words[0]) > 1 else None
-    return time_unit_named(words[-1]) if words else None
+def date_column_beside(table: Table, column: str) -> str | None:
+    """The column that gives the day of a column of clock times."""
+
+    def first(name: str) -> Any:
+        return next((x for x in table.cells[name] if not table.convention.is_gap(x)), None)
+
+    def kind(name: str) -> str:
+        return getattr(moment_of(first(name)), "kind", "")
+
+    if kind(column) != "clock time":
+        return None
+    others = [name for name in table.columns if name != column and is_named_like_date(name)]
+    return next(
+        (
+            name
+            for name in others
+            if kind(name) == "date" or table.labels(name).replace("", np.nan).nunique() > 1
+        ),
+        None,
+    )
 
 
-def elapsed(table: Table, column: str, zero: Any = None) -> Elapsed:
-    """Read numbers, durations, clock times or ISO dates. `zero` is the start, in the same form."""
-    cells = table.column(column)
-    filled = cells if cells.dtype.kind in "fiu" else cells[~cells.map(is_gap).astype(bool)]
-    if cells.dtype.kind in "fiu" or filled.empty or is_number(str(filled.iloc[0])):
-        start = 0.0 if zero is None else as_number(_number_or_text(zero), "time_zero")
-        return Elapsed(table.numbers(column) - start, False)
-    read = [_moment(cell, table.place(row, column)) for row, cell in filled.items()]
-    kind = read[0][0]
-    for row, (other, _) in zip(filled.index, read, strict=True):
-        if other != kind:
-            raise InputError(f"{table.place(row, column)} is a {other}, but the first is a {kind}.")
-    seconds = np.array([value for _, value in read])
-    start = 0.0 if kind == "duration" else seconds[0] if kind == "clock time" else seconds.min()
-    if zero is not None:
-        given, start = _moment(zero, "time_zero")
-        if given != kind and {given, kind} != {"clock time", "duration"}:
-            raise InputError(f'time_zero is a {given}, but the column "{column}" holds a {kind}.')
-    doubts: tuple[str, ...] = ()
-    if kind == "clock time":
-        seconds, doubts = _by_the_clock(table, column, filled, seconds - start)
-    else:
-        seconds = seconds - start
-    return Elapsed(pd.Series(seconds, filled.index).reindex(cells.index).to_numpy(), True, doubts)
-
-
-def _by_the_clock(
-    table: Table, column: str, cells: pd.Series, seconds: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], tuple[str, ...]]:
-    """Seconds since the start, from readings that were taken as hours and minutes of one day."""
-    for name in table.columns:
-        is_date = name != column and re.fullmatch(r"(date|datum|day)\b.*", name, re.IGNORECASE)
-        if is_date and table.labels(name).replace("", np.nan).nunique() > 1:
-            raise InputError(
-                f'{table.source} has clock times in "{column}" and days in "{name}". Join them in '
-                "one column, as 2024-03-01 14:30."
-            )
-    texts = cells.map(str).str.strip()
-    two_parts, doubts = (texts.str.count(":") == 1).all(), []
-    if two_parts and re.search(r"(?<![h:])\b(mm?|min):s", column, re.IGNORECASE):
-        return seconds / 60, ()
-    if two_parts and re.match("0+:", texts.iloc[0]) and "h" not in column.lower():
-        doubts.append(
-            f'"{column}" is read as hours:minutes. Put hh:mm in its name to confirm that, or mm:ss '
-            "for minutes:seconds."
-        )
-    steps = np.diff(seconds, prepend=0.0)
-    if texts.str.match(r"([01]?\d|2[0-3]):").all():
-        # A clock that falls back by half a day or more has passed midnight.
-        steps += _DAY * (steps <= -_DAY / 2)
-        if (back := cells.index[1:][steps[1:] < 0]).size:
-            doubts.append(
-                f"the clock falls back in row {back[0]}, which is read as earlier on the same "
-                "day. If it is the next day, write dates."
-            )
-    return np.cumsum(steps), tuple(doubts)
-
-
-def _number_or_text(value: Any) -> Any:
-    number = read_number(value, False) if isinstance(value, str) else None
-    return value if number is None else number
-
-
-def _moment(cell: Any, place: str) -> tuple[str, float]:
-    """What kind of time a cell holds, and its seconds since that kind's origin."""
-    if isinstance(cell, dt.timedelta):
-        return "duration", cell.total_seconds()
-    text = str(cell).strip()
-    if clock := _CLOCK.fullmatch(text):
-        hours, minutes, seconds = (float(part or 0) for part in clock.groups())
-        return "clock time", 3600 * hours + 60 * minutes + seconds
-    if _ISO_DATE.fullmatch(text):
+def elapsed(table: Table, columns: Sequence[str], timing: Timing) -> Elapsed:
+    """Read one time column, or a column of days and one of clock times."""
+    column = columns[-1]
+    first = next((x for x in table.cells[column] if not table.convention.is_gap(x)), 0)
+    spelt = (
+        moment_of(first) is not None or not is_number(str(first)) or "%" in (timing.format or "")
+    )
+    # A bare 0 may open a column of durations.
+    spelt = spelt or (text_of(first) == "0" and moment_of(table.cells[column].iloc[-1]) is not None)
+    form, doubts = (None, ()) if spelt else _serial_form(table, column, timing)
+    if not spelt and form == "number" and len(columns) == 1:
+        return _of_numbers(table, column, timing)
+    day = date_column_beside(table, column) if len(columns) == 1 else columns[0]
+    options = timelines(table, column, day, timing.format or form, timing.timezone)
+    found, failures = [], []
+    for line in options:
         try:
-            moment = dt.datetime.fromisoformat(text)
-        except ValueError as error:
-            raise InputError(f'{place}: "{text}" is not a date: {error}.') from None
-        if moment.tzinfo:
-            return "date with a time zone", moment.timestamp()
-        return "date", moment.replace(tzinfo=dt.UTC).timestamp()
-    raise InputError(
-        f'{place}: "{text}" is not a time. Write all times as numbers, as clock times (14:30) or '
-        "as dates with the year first (2024-03-01 14:30)."
+            found.append(_since_start(line, timing, table, column))
+        except InputError as error:
+            failures.append(error)
+    if not found:
+        raise failures[0]
+    for other in found[1:]:
+        if not (
+            np.array_equal(other.values, found[0].values, True)
+            and np.array_equal(other.inside, found[0].inside)
+        ):
+            raise InputError(
+                f'{table.source}, column "{day or column}": the order of day and month is '
+                "ambiguous in dates such "
+                f'as "{options[0].example}". Give `time_format`: "dmy" for the day first, "mdy" '
+                'for the month, or "ymd".'
+            )
+    return found[0]._replace(doubts=(*doubts, *found[0].doubts))
+
+
+def _serial_form(table: Table, column: str, timing: Timing) -> tuple[str, tuple[str, ...]]:
+    """What plain numbers stand for."""
+    if timing.format in ("number", "excel", "day fraction"):
+        return timing.format, ()
+    if timing.format is not None:
+        raise InputError(
+            f'{table.source}, column "{column}", holds plain numbers, which the time_format '
+            f'"{timing.format}" does not describe.'
+        )
+    unit = timing.unit or time_unit_named(table.unit_of(column))
+    if (unit and time_unit_named(unit) != "d") or _number(timing.zero) is not None:
+        return "number", ()
+    if re.search(r"day fraction|fraction of (a |the )?day", column, re.IGNORECASE):
+        return "day fraction", ()
+    values = pd.Series(table.numbers(column)).dropna()
+    could_be_days = (
+        values.between(32_874, 54_789).all() and values.max() - values.min() < 3_660
+    )  # 1990 to 2049
+    if (
+        could_be_days
+        and is_named_like_time(column)
+        and (is_named_like_date(column) or (values % 1).any())
+    ):
+        doubt = (
+            f'"{column}" is read as Excel\'s serial dates. Give `time_format` as "excel" to '
+            'confirm that, or as "number".'
+        )
+        return "excel", (doubt,)
+    return "number", ()
+
+
+def _number(value: Any) -> float | None:
+    if isinstance(value, str):
+        return read_number(value, ".")
+    return (
+        None
+        if value is None or isinstance(value, dt.date | dt.time | dt.timedelta)
+        else as_number(value, "A time", finite=False)
+    )
+
+
+def _is_open(end: Any) -> bool:
+    return end is None or (isinstance(end, str) and not end.strip())
+
+
+def _inside(values: Any, ends: list[float | None], source: str) -> Any:
+    low, high = (
+        default if end is None else end
+        for end, default in zip(ends, (-np.inf, np.inf), strict=True)
+    )
+    slack = 1e-14 * np.abs(values)
+    inside = (values + slack >= low) & (values - slack <= high)
+    if not inside.any():
+        raise InputError(f"No row of {source} lies in the `window`.")
+    return inside | np.isnan(values)
+
+
+def _of_numbers(table: Table, column: str, timing: Timing) -> Elapsed:
+    values, _, doubts = table.read(column)
+
+    def number(given: Any, what: str) -> float:
+        return as_number(
+            given if (found := _number(given)) is None else found, what, finite=what == "time_zero"
+        )
+
+    inside = np.ones(values.size, bool)
+    if timing.window is not None:
+        inside = _inside(
+            values,
+            [None if _is_open(x) else number(x, "An end of the window") for x in timing.window],
+            table.source,
+        )
+    start = (
+        0.0
+        if timing.zero is None
+        else pd.Series(values[inside]).min()
+        if _is_first(timing.zero)
+        else number(timing.zero, "time_zero")
+    )
+    return Elapsed(values - start, False, doubts, inside, f"numbers, counted from {start:.10g}")
+
+
+def _is_first(zero: Any) -> bool:
+    return isinstance(zero, str) and zero == "first"
+
+
+def _since_start(line: Timeline, timing: Timing, table: Table, column: str) -> Elapsed:
+    seconds, inside = line.seconds, np.ones(line.seconds.size, bool)
+    zero = (
+        None
+        if timing.zero is None or _is_first(timing.zero)
+        else line.locate(timing.zero, "time_zero", None)
+    )
+    if zero is None and line.kind == "duration" and timing.zero is None:
+        zero = 0.0
+    if timing.window is not None:
+        ends: list[float | None] = []
+        for end in timing.window:
+            number = None if _is_open(end) or line.serial_epoch is not None else _number(end)
+            if number is not None:  # of time units since the start
+                if not timing.unit:
+                    raise InputError(
+                        f'Write the `window` like the column "{column}", or give the `time_unit` '
+                        "of its numbers."
+                    )
+                origin = np.nanmin(seconds) if zero is None else zero
+                ends.append(origin + float(convert(number, timing.unit, "s", "The window")))
+            else:
+                ends.append(
+                    None
+                    if _is_open(end)
+                    else line.locate(end, "An end of the window", ends[0] if ends else None)
+                )
+        inside = _inside(seconds, ends, table.source)
+        if (
+            zero is None
+            and timing.zero is None
+            and line.serial_epoch is None
+            and any(not _is_open(x) and _number(x) is not None for x in timing.window)
+        ):
+            zero = float(np.nanmin(seconds))
+    doubts = line.doubts
+    if zero is None:
+        kept = np.flatnonzero(inside & ~np.isnan(seconds))
+        at = kept[0] if line.kind == "clock time" else kept[np.argmin(seconds[kept])]
+        zero, row = seconds[at], table.cells.index[at]
+        origin_text = f"row {row}"
+        if (
+            timing.zero is None
+            and timing.window is None
+            and row - 1 in table.skipped.get("excluded", ())
+        ):
+            doubts += (
+                f"the model starts at row {row}, the first that is not excluded. Give `time_zero` "
+                "to confirm that, or to start earlier.",
+            )
+    else:
+        origin_text = "the start" if timing.zero is None else str(timing.zero)
+    return Elapsed(
+        seconds - zero, True, doubts, inside, f"{line.description}, counted from {origin_text}"
     )

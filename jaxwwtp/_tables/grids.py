@@ -1,37 +1,27 @@
-"""The cells of a delimited text file or a workbook, before any has a meaning."""
+"""The cells of a text file or a workbook, before any has a meaning."""
 
-import csv
 import io
+import re
 import warnings
+import zipfile
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
+from jaxwwtp._core import limits
+from jaxwwtp._core.encodings import decode
 from jaxwwtp._core.errors import InputError, listed, require_known
-from jaxwwtp._core.files import decode
+from jaxwwtp._core.limits import require_at_most
+from jaxwwtp._tables.delimited import find_delimiter, rows_of
+from jaxwwtp._tables.names import key_of
 
-Grid = dict[int, list[Any]]  # by row number, without blank rows
-
-
-def read_grid(content: bytes, source: str, sheet: str | None = None) -> tuple[Grid, str]:
-    """A file's rows, and its delimiter if it is text. The content decides, not the extension."""
-    if is_workbook(content):
-        sheets = read_sheets(content, source)
-        if sheet is None:
-            filled = [name for name, grid in sheets.items() if grid]
-            if len(filled) > 1:
-                raise InputError(f"{source} has the sheets {listed(filled)}. Choose with `sheet`.")
-            return (sheets[filled[0]] if filled else {}), ""
-        require_known([sheet], sheets, source, "sheet")
-        return sheets[sheet], ""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source} is an old or encrypted Excel file. Save it as .xlsx or .csv.")
-    if sheet is not None:
-        raise InputError(f'{source} is not a workbook, so it has no sheet "{sheet}".')
-    return _delimited(decode(content, source), source)
+Grid = dict[int, Any]  # each row's cells by its number, without blank rows
 
 
-def is_workbook(content: bytes) -> bool:
-    """Whether a file is a zip archive, as .xlsx is."""
-    return content.startswith(b"PK\x03\x04")
+class Form(NamedTuple):
+    """How a file was saved. A workbook has neither a delimiter nor an encoding."""
+
+    delimiter: str = ""
+    encoding: str = ""
 
 
 class Computed(NamedTuple):
@@ -41,10 +31,72 @@ class Computed(NamedTuple):
     value: Any
 
 
-def read_sheets(content: bytes, source: str, keep_formulas: bool = False) -> dict[str, Grid]:
-    """Every sheet of a workbook. A formula gives its stored value, or without one its own text."""
+def is_workbook(content: bytes) -> bool:
+    """Whether a file is a zip archive, as .xlsx is."""
+    return content.startswith(b"PK\x03\x04")
+
+
+def read_grid(
+    content: bytes,
+    source: str,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    expected: Collection[str] = (),
+    spaces: bool = True,
+) -> tuple[Grid, Form]:
+    """A file's rows. The content decides what it is, not the extension."""
+    if is_workbook(content):
+        sheets = read_sheets(content, source, only=sheet)
+        if len(filled := [name for name, grid in sheets.items() if grid]) > 1:
+            raise InputError(f"{source} has the sheets {listed(filled)}. Choose with `sheet`.")
+        return (sheets[filled[0]] if filled else {}), Form()
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{source} is an old or encrypted Excel file. Save it as .xlsx or .csv.")
+    if sheet is not None:
+        raise InputError(f'{source} is not a workbook, so it has no sheet "{sheet}".')
+    text, encoding = decode(content, source, encoding, expected)
+    if re.match(r"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
+        raise InputError(f"{source} is a web page or XML. Open it, and save it as .xlsx or .csv.")
+    _require_size(source, text.count("\n") or text.count("\r"), 0, 0)
+    delimiter = find_delimiter(text, spaces)
+    _require_size(source, 0, 0, text.count(delimiter))
+    return _collected(rows_of(text, delimiter, source), source), Form(delimiter, encoding)
+
+
+def _require_size(source: str, rows: int, columns: int, cells: int) -> None:
+    require_at_most(rows, limits.ROWS, source, "rows", "Split it, or thin it.")
+    require_at_most(columns, limits.COLUMNS, source, "columns")
+    require_at_most(cells, limits.CELLS, source, "cells", "Remove the columns that are not needed.")
+
+
+def _collected(rows: Iterable[Sequence[Any]], source: str) -> Grid:
+    grid: Grid = {}
+    width = 0
+    for number, row in enumerate(rows, 1):
+        if len(row) > width or not number % 1000:
+            width = max(width, len(row))
+            _require_size(source, number, width, width * (len(grid) + 1))
+        for cell in row:
+            if cell is not None and str(cell).strip():
+                grid[number] = row
+                break
+    return grid
+
+
+def read_sheets(
+    content: bytes, source: str, keep_formulas: bool = False, only: str | None = None
+) -> dict[str, Grid]:
+    """A workbook's sheets. A formula gives its stored value, or without one its own text."""
     try:
-        sheets = _load(content, stored_values=False)
+        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        require_at_most(
+            unpacked,
+            limits.UNPACKED_BYTES,
+            source,
+            "bytes when unpacked",
+            "Save the sheet as .csv.",
+        )
+        sheets = _load(content, source, only, stored_values=False)
         formulas = [
             (title, number, i)
             for title, grid in sheets.items()
@@ -52,72 +104,45 @@ def read_sheets(content: bytes, source: str, keep_formulas: bool = False) -> dic
             for i, cell in enumerate(row)
             if (isinstance(cell, str) and cell.startswith("=")) or hasattr(cell, "ref")
         ]
-        stored = _load(content, stored_values=True) if formulas else {}
+        stored = _load(content, source, only, stored_values=True) if formulas else {}
+    except InputError:
+        raise
     except Exception as error:  # A damaged archive fails in zipfile, XML parsing or openpyxl.
         raise InputError(f"{source} cannot be read as an Excel workbook: {error}") from None
     for title, number, i in formulas:
+        value = stored[title][number][i] if i < len(stored[title][number]) else None
         # Excel takes a typed -1/Y for a formula, and stores #NAME? for it.
-        if (value := stored[title][number][i]) not in (None, "#NAME?"):
+        if value not in (None, "#NAME?"):
             both = Computed(str(sheets[title][number][i]), value)
             sheets[title][number][i] = both if keep_formulas and value != "" else value
-    return {title: _without_blanks(grid) for title, grid in sheets.items()}
+    return {
+        title: {
+            n: row for n, row in grid.items() if any(x is not None and str(x).strip() for x in row)
+        }
+        for title, grid in sheets.items()
+    }
 
 
-def _load(content: bytes, stored_values: bool) -> dict[str, Grid]:
+def _load(content: bytes, source: str, only: str | None, stored_values: bool) -> dict[str, Grid]:
     import openpyxl
 
-    def value(cell: Any) -> Any:
+    def values(cells: Any) -> list[Any]:
         # A formula that gives empty text is stored with a type and without a value.
-        return "" if cell.value is None and cell.data_type == "str" else cell.value
+        row = ["" if x.value is None and x.data_type == "str" else x.value for x in cells]
+        while row and row[-1] is None:  # Formatting alone can stretch a row to 16,384 cells.
+            row.pop()
+        return row
 
     with warnings.catch_warnings(action="ignore"):  # about styles and charts, which we skip
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=stored_values)
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # Some programs store a wrong size.
-        return {
-            sheet.title: {n: list(map(value, row)) for n, row in enumerate(sheet.iter_rows(), 1)}
-            for sheet in book.worksheets
-        }
-
-
-def workbook_bytes(sheets: dict[str, list[list[Any]]]) -> bytes:
-    """A workbook whose sheets each have a header row. Text is never stored as a formula."""
-    import openpyxl
-
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-        sheet.freeze_panes = "B2"
-        for column in sheet.columns:
-            column[0].font = openpyxl.styles.Font(bold=True)
-            width = max(len(str(cell.value or "")) for cell in column)
-            sheet.column_dimensions[column[0].column_letter].width = min(width + 3, 70)
-            for cell in column:
-                if isinstance(cell.value, str):
-                    cell.data_type, cell.number_format = "s", "@"
-    book.save(buffer)
-    return buffer.getvalue()
-
-
-def _delimited(text: str, source: str) -> tuple[Grid, str]:
-    header = next((line for line in text.splitlines() if line.strip()), "")
-    unquoted = "".join(header.split('"')[::2])
-    delimiter = next((mark for mark in "\t;" if mark in unquoted), ",")
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
-    try:
-        return _without_blanks(dict(enumerate(reader, 1))), delimiter
-    except csv.Error as error:
-        raise InputError(f"{source}, line {reader.line_num}, cannot be read: {error}.") from None
-
-
-def _without_blanks(grid: Grid) -> Grid:
-    return {
-        number: row
-        for number, row in grid.items()
-        if any(cell is not None and str(cell).strip() for cell in row)
-    }
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
+        if only is not None:
+            alike = [title for title in sheets if key_of(title) == key_of(str(only))]
+            only = alike[0] if len(alike) == 1 else only
+            require_known([only], sheets, source, "sheet")
+        grids = {}
+        for title in sheets if only is None else [only]:
+            sheets[title].reset_dimensions()  # Some programs store a wrong size.
+            rows = map(values, sheets[title].iter_rows())
+            grids[title] = dict(enumerate(rows, 1)) if stored_values else _collected(rows, source)
+        return grids

@@ -1,10 +1,8 @@
 """A table of cells that remembers where each came from."""
 
 import dataclasses
-import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from numbers import Real
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -12,117 +10,134 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxwwtp._core.errors import InputError, listed, require_known
-
-_GAPS = frozenset(["", "-", "--", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"])
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}", re.ASCII)
-
-
-def is_gap(cell: Any) -> bool:
-    """Whether a cell says that there is no value."""
-    return cell.strip().lower() in _GAPS if isinstance(cell, str) else bool(pd.isna(cell))
-
-
-def is_number(text: str) -> bool:
-    """Whether text spells a number, with a decimal point or comma."""
-    return bool(_NUMBER.fullmatch(text.strip()) or _DECIMAL_COMMA.fullmatch(text.strip()))
-
-
-def read_number(text: str, decimal_comma: bool) -> float | None:
-    """The number that text spells beyond doubt, in a file with or without decimal commas."""
-    text = text.strip().replace("−", "-")
-    if decimal_comma and _DECIMAL_COMMA.fullmatch(text):
-        return float(text.replace(",", "."))
-    grouped = decimal_comma and _GROUPED.fullmatch(text)
-    return float(text) if _NUMBER.fullmatch(text) and not grouped else None
+from jaxwwtp._core.units import convert, is_understood
+from jaxwwtp._tables.cells import label_of
+from jaxwwtp._tables.names import key_of, split_unit
+from jaxwwtp._tables.numbers import Convention, Numbers, read_numbers
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Cells by column name, indexed by their row number in the source."""
+    """Cells by column name, indexed by their row number in the source.
+
+    Attributes:
+        repeated: Each name that several columns have, with the names that tell those apart.
+        units: The unit that the file gives a column: one, or one for each row.
+        members: The rows of each column that was spread out from a long layout.
+        skipped: The numbers of the rows that are no data, by the reason.
+        doubts: What was read in the likelier of two ways.
+        whole: The cells before any rows were picked.
+    """
 
     cells: pd.DataFrame
     source: str
     sha256: str
-    repeated: frozenset[str] = frozenset()
-    decimal_comma: bool = False
+    convention: Convention
+    repeated: Mapping[str, list[str]] = field(default_factory=dict)
+    units: Mapping[str, Any] = field(default_factory=dict)
+    members: Mapping[str, pd.Index] = field(default_factory=dict)
+    skipped: Mapping[str, Any] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
+    form: str = ""
+    whole: pd.DataFrame | None = None
 
     @property
     def columns(self) -> list[str]:
         """The column names."""
         return list(self.cells.columns)
 
+    def find(self, name: str) -> str | None:
+        """The column of this name, or else the one that differs only in spelling or by a unit."""
+        names = [*self.columns, *self.repeated]
+        for found in (
+            [x for x in names if x == name],
+            [x for x in names if split_unit(x)[0] == name],
+            [x for x in names if key_of(name) in (key_of(x), key_of(split_unit(x)[0]))],
+        ):
+            if found := [each for x in found for each in self.repeated.get(x, [x])]:
+                break
+        if len(found) > 1:
+            quoted = listed(f'"{x}"' for x in found)
+            raise InputError(
+                f'{self.source} has several columns named "{name}": {quoted}. '
+                "Choose one with `columns`, or give it a list of them if they are replicates."
+            )
+        return found[0] if found else None
+
+    def named(self, name: str) -> str:
+        """The column that `name` means."""
+        found = self.find(name) or name
+        require_known([found], self.columns, self.source, "column")
+        return found
+
     def column(self, name: str) -> pd.Series:
         """A column's cells."""
-        require_known([name], self.columns, self.source, "column")
-        if name in self.repeated:
-            raise InputError(
-                f'{self.source} has several columns named "{name}". Give each its own name; '
-                "replicates can then be mapped to one output as a list."
-            )
-        return self.cells[name]
-
-    def find(self, name: str) -> str | None:
-        return name if name in self.columns else None
-
-    def unit_of(self, name: str) -> str | None:
-        return None
-
-    def numbers_in(self, name: str, unit: str) -> Any:
-        return self.numbers(name)
+        return self.cells[self.named(name)]
 
     def place(self, row: Any, column: str) -> str:
         """A cell's address, for a message."""
         return f'{self.source}, row {row}, column "{column}"'
 
+    def read(self, name: str, censored: bool = False) -> Numbers:
+        """A column's numbers, and what else its cells held. Any other word is an error."""
+        return read_numbers(
+            self.column(name), self.convention, lambda row: self.place(row, name), censored
+        )
+
     def numbers(self, name: str) -> NDArray[np.float64]:
-        """A column as floats, with NaN for a gap. Any other word is an error."""
-        cells = self.column(name)
-        if cells.dtype.kind in "fiu":
-            values = cells.to_numpy(float, na_value=np.nan)
-        else:
-            values = np.array([self._number(x, row, name) for row, x in cells.items()], float)
-        if np.isinf(values).any():
-            raise InputError(f"{self.place(cells.index[np.isinf(values)][0], name)} is infinite.")
+        """A column as floats, with NaN for a gap."""
+        return self.read(name).values
+
+    def unit_of(self, name: str) -> str:
+        """The unit that the file gives a column; the first, if its rows differ."""
+        unit = self.units.get(name, "")
+        return unit if isinstance(unit, str) else next(filter(None, unit), "")
+
+    def converted(
+        self, values: Any, name: str, unit: str, given: str | None = None
+    ) -> NDArray[np.float64]:
+        """A column's values in `unit`, from the `given` unit or else the one in the file."""
+        what, written = f'{self.source}, column "{name}",', self.units.get(name, "")
+        if given is not None:
+            return convert(values, given, unit or given, what)
+        rows = pd.Series(written, self.cells.index).fillna("")
+        values, unit = np.array(values, float), unit or self.unit_of(name)
+        for each in filter(None, rows.unique()):
+            if each != unit and is_understood(each) and is_understood(unit):
+                try:
+                    values[rows == each] = convert(values[rows == each], each, unit, what)
+                except InputError as error:
+                    raise InputError(
+                        f"{error} If the file's unit is wrong, give the right one with `units`."
+                    ) from None
+            elif each != self.unit_of(name):
+                raise InputError(
+                    f'{what} mixes "{each}" with "{self.unit_of(name)}". Keep one with `where`.'
+                )
         return values
 
-    def _number(self, cell: Any, row: Any, column: str) -> float:
-        if is_gap(cell):
-            return np.nan
-        if isinstance(cell, Real) and not isinstance(cell, bool):
-            return float(cell)
-        if (number := read_number(text := str(cell), self.decimal_comma)) is not None:
-            return number
-        advice = "Correct it, or empty the cell to leave a gap."
-        if is_number(text):
-            advice = "Its comma or point is ambiguous: use decimal points and no thousands marks."
-        raise InputError(f'{self.place(row, column)}: "{cell}" is not a number. {advice}')
+    def labels(self, name: str) -> pd.Series:
+        """A column as text, in which 1, 1.0 and "1" are one label."""
+        codes, distinct = pd.factorize(self.column(name))
+        return pd.Series(np.array([*map(label_of, distinct), ""], object)[codes], self.cells.index)
 
     def where(self, wanted: Mapping[str, Any]) -> Self:
         """The rows in which each named column holds the given value."""
         table = self
         for name, value in wanted.items():
             labels = table.labels(name)
-            if not (keep := labels == _label(value)).any():
+            if not (keep := labels == label_of(value)).any():
+                keep = labels.str.casefold() == label_of(value).casefold()
+            if not keep.any():
                 raise InputError(
                     f'{self.source} has no row in which "{name}" is {value}. '
                     f"The column holds {listed(labels.unique())}."
                 )
-            table = dataclasses.replace(table, cells=table.cells[keep.to_numpy()])
+            table = table.only(keep.to_numpy())
         return table
 
-    def labels(self, name: str) -> pd.Series:
-        """A column as text, in which 1, 1.0 and "1" are one label."""
-        return self.column(name).map(_label)
-
-
-def has_decimal_commas(cells: Iterable[Any]) -> bool:
-    """Whether some cell proves that commas are decimal marks, as "0,5" does and "1,250" not."""
-    texts = (cell.strip() for cell in cells if isinstance(cell, str) and "," in cell)
-    return any(_DECIMAL_COMMA.fullmatch(text) and not _GROUPED.fullmatch(text) for text in texts)
-
-
-def _label(cell: Any) -> str:
-    text = "" if pd.isna(cell) else str(cell).strip()
-    return f"{float(text.replace(',', '.')):.15g}" if is_number(text) else text
+    def only(self, keep: Any, reason: str = "") -> Self:
+        """Some of the rows. With a `reason`, the others are recorded as skipped."""
+        skipped = {**self.skipped, **({reason: self.cells.index[~keep]} if reason else {})}
+        whole = self.cells if self.whole is None else self.whole
+        return dataclasses.replace(self, cells=self.cells[keep], skipped=skipped, whole=whole)

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxwwtp._core.errors import InputError, as_count, require_choice
+from jaxwwtp._core.limits import as_samples
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import require_optimum
 from jaxwwtp._estimation.levenberg_marquardt import Limits, Optimum
@@ -49,7 +50,7 @@ def bootstrap(
     """
     require_optimum(fit, "A bootstrap")
     require_choice(method, METHODS, "method")
-    samples, seed = as_count(samples, "samples", 2), as_count(seed, "seed", 0)
+    samples, seed = as_samples(samples, "samples", 2), as_count(seed, "seed", 0)
     if vectorize is None:
         vectorize = jax.default_backend() != "cpu"
     if block is not None and (as_count(block, "block", 1) and method != "block"):

@@ -19,6 +19,7 @@ from jaxwwtp._core.errors import (
     require_choice,
     require_known,
 )
+from jaxwwtp._core.limits import as_samples
 from jaxwwtp._core.result import Finding, Result, gravest_first, plain
 from jaxwwtp._estimation.chunks import map_chunks
 from jaxwwtp._estimation.fit_result import Fit
@@ -74,7 +75,7 @@ def coverage(
     """
     require_optimum(fit, "A coverage check")
     samples, seed, level = (
-        as_count(samples, "samples", 2),
+        as_samples(samples, "samples", 2),
         as_count(seed, "seed", 0),
         as_level(level),
     )

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxwwtp._core.errors import InputError, as_count, as_level, as_mapping
+from jaxwwtp._core.limits import as_samples
 from jaxwwtp._estimation.chunks import core_count, progress_bar
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import require_optimum
@@ -55,10 +56,10 @@ def mcmc(
     require_bayes()
     require_optimum(fit, "MCMC")
     settings = {
-        "draws": as_count(draws, "draws", 10),
-        "chains": as_count(chains, "chains", 1),
+        "draws": as_samples(draws, "draws", 10),
+        "chains": as_samples(chains, "chains", 1, 1000),
         "seed": as_count(seed, "seed", 0),
-        "warmup": as_count(warmup, "warmup", 20),
+        "warmup": as_samples(warmup, "warmup", 20),
         "target_accept": as_level(target_accept),
     }
     target, evidence, words = prepare(fit, as_mapping(priors, "priors"))

@@ -15,6 +15,7 @@ from jaxwwtp._core.errors import (
     require_choice,
     require_known,
 )
+from jaxwwtp._core.limits import as_samples
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.problem import Problem
@@ -61,7 +62,7 @@ def monte_carlo(
     if not isinstance(fit, Fit | Problem):
         raise InputError(f"monte_carlo takes a Fit or a Problem, not {type(fit).__name__}.")
     require_choice(sampling, SAMPLING, "sampling")
-    samples, seed = as_count(samples, "samples", 2), as_count(seed, "seed", 0)
+    samples, seed = as_samples(samples, "samples", 2), as_count(seed, "seed", 0)
     fitted, problem = (fit, fit.problem) if isinstance(fit, Fit) else (None, fit)
     if isinstance(source, Bootstrap) and np.isinf(source.fit.stderr).any():
         raise InputError(

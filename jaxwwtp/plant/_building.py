@@ -31,6 +31,7 @@ class Plant(Model):
     """A model that `build` made."""
 
     _equations: PlantEquations
+    _recipe: dict[str, Any]  # what it was assembled from
     _solver, _suited, _start = Solver(rtol=1e-5, max_steps=10_000_000), "rkc", "steady"
 
     def _require_feasible(self, values: Mapping[str, Any]) -> None:
@@ -67,6 +68,7 @@ def build(
         tanks: In the order of the flow.
         influent: The flow "Q" and the concentrations: a dict of constants, or a file or DataFrame
             with a time column, which repeats when it ends. A component that is left out is zero.
+            To give options for reading, pass `{"data": file, "sheet": ...}`.
         settler: After the last tank.
         streams: Step feed, recycles and wastage.
         controllers: Each takes over one parameter.
@@ -153,6 +155,20 @@ def assemble(
         f"A plant of {len(tanks)} tank{'s' * (len(tanks) > 1)} with the process {process.name}.",
     )
     plant._patterns = {f"influent.{key}": pattern for key, pattern in feed.patterns.items()}
+    plant._recipe = {
+        "process": whole,
+        "tanks": tanks,
+        "influent": feed,
+        "settler": settler,
+        "streams": streams,
+        "controllers": controllers,
+        "options": {
+            "oxygen": oxygen,
+            "solids": given_solids,
+            "measures": measures,
+            "factors": factors,
+        },
+    }
     plant._chief, plant._notes = chief, (*process._review(), *feed.notes)
     plant._suited = whole._suited or plant._suited
     if getattr(influent, "attrs", {}).get("synthetic"):

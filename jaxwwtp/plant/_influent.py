@@ -7,12 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxwwtp._core.errors import InputError, as_count, as_number, closest, listed, require_known
+from jaxwwtp._core.errors import (
+    InputError,
+    as_count,
+    as_mapping,
+    as_names,
+    as_number,
+    closest,
+    listed,
+    require_known,
+)
 from jaxwwtp._core.model import Pattern
 from jaxwwtp._core.result import Finding
-from jaxwwtp._core.units import convert
-from jaxwwtp._tables.clock import elapsed, find_time_column, unit_in_header
-from jaxwwtp._tables.reading import read_table
+from jaxwwtp._core.units import convert, is_understood, time_unit_named
+from jaxwwtp._tables.clock import Timing, elapsed, find_time_column
+from jaxwwtp._tables.names import is_named_like_date, unit_in_header
+from jaxwwtp._tables.reading import OPTIONS, read_table
 from jaxwwtp._tables.table import Table
 
 # The benchmark's constant influent (Alex et al. 2008), in the order of its files' columns.
@@ -22,6 +32,9 @@ BENCHMARK = {
 }  # fmt: skip
 _STANDARD_OPENING = {"Q": 21477.0, "S_NH": 30.24762}  # shared by the dry, rain and storm files
 _STANDARD_COLUMNS = (["t", *BENCHMARK], ["t", *list(BENCHMARK)[:-1], "TSS", "Q"])
+
+
+_OPTIONS = ("time", "time_unit", "time_format", "timezone", "columns", "units", "where")
 
 
 class Influent(NamedTuple):
@@ -34,8 +47,10 @@ class Influent(NamedTuple):
 
 def as_influent(given: Any, units: Mapping[str, str]) -> Influent:
     """Constants, or a table that repeats. `units` gives each component's."""
+    if isinstance(given, Influent):
+        return given
     units = {**units, "Q": "m3/d"}
-    if isinstance(given, Mapping | pd.Series):
+    if isinstance(given, Mapping | pd.Series) and "data" not in given:
         levels = {name: as_number(x, f'The influent\'s "{name}"') for name, x in given.items()}
         require_known(levels, units, "The process", "component")
         if "Q" not in levels:
@@ -43,8 +58,13 @@ def as_influent(given: Any, units: Mapping[str, str]) -> Influent:
         if negative := [name for name, level in levels.items() if level < 0]:
             raise InputError(f"The influent's {negative[0]} is negative.")
         return Influent(dict.fromkeys(units, 0.0) | levels, {})
-    table = read_table(given, headers=_STANDARD_COLUMNS)
-    times, courses, notes = _courses(table, units)
+    options = dict(given) if isinstance(given, Mapping) else {"data": given}
+    require_known(options, ("data", *OPTIONS, *_OPTIONS), "An influent from a table", "option")
+    reading = {key: value for key, value in options.items() if key in OPTIONS}
+    table = read_table(options["data"], **reading, expected=list(units), standard=_STANDARD_COLUMNS)
+    times, courses, notes = _courses(
+        table.where(as_mapping(options.get("where"), "where")), units, options
+    )
     if all(np.ptp(course) == 0 for course in courses.values()):
         return Influent(
             dict.fromkeys(units, 0.0) | {k: x[0] for k, x in courses.items()}, {}, notes
@@ -58,33 +78,75 @@ def as_influent(given: Any, units: Mapping[str, str]) -> Influent:
     return Influent(dict.fromkeys(units, 0.0) | levels, patterns, notes)
 
 
-def _courses(table: Table, units: Mapping[str, str]) -> tuple[Any, dict[str, Any], Any]:
-    columns = {name: column for name in units if (column := table.find(name)) is not None}
+def _courses(
+    table: Table, units: Mapping[str, str], options: Mapping[str, Any]
+) -> tuple[Any, dict[str, Any], Any]:
+    mapped = as_mapping(options.get("columns"), "columns")
+    require_known(mapped, units, "The process", "component")
+    stated = {
+        table.named(name): unit for name, unit in as_mapping(options.get("units"), "units").items()
+    }
+    found = {
+        name: table.named(mapped[name]) if name in mapped else table.find(name) for name in units
+    }
+    columns = {
+        name: column
+        for name, column in found.items()
+        if column is not None and (column not in units or column == name or name in mapped)
+    }
     if "Q" not in columns:
         raise InputError(
             f'{table.source} has no column "Q" for the flow in m3/d. It has '
             f"{listed(table.columns)}."
         )
-    time = find_time_column(table, set(columns.values()))
-    clock = elapsed(table, time)
-    unit = "s" if clock.in_seconds else table.unit_of(time) or unit_in_header(time) or "d"
+    clocks = [*map(table.named, as_names(options.get("time", ()), "time"))] or [
+        find_time_column(table, set(columns.values()))
+    ]
+    time = clocks[-1]
+    unit = options.get("time_unit") or time_unit_named(table.unit_of(time)) or unit_in_header(time)
+    clock = elapsed(
+        table, clocks, Timing(None, options.get("time_format"), options.get("timezone"), None, unit)
+    )
+    unit, doubts = "s" if clock.in_seconds else unit or "d", [*table.doubts, *clock.doubts]
     times = convert(clock.values, unit, "d", "The influent's time")
     if (unordered := np.flatnonzero(~(np.diff(times, prepend=-np.inf) >= 0))).size:
         place = table.place(table.cells.index[unordered[0]], time)
         raise InputError(f"{place}: an influent needs a time in each row, and in rising order.")
     if len(times) > 1 and times[-1] == times[0]:
         raise InputError(f"{table.source}: all rows of the influent have the same time.")
-    courses = {}
+    courses, filled = {}, []
     for name, column in columns.items():
-        values = table.numbers_in(column, units[name])
+        values, _, own_doubts = table.read(column)
+        values = table.converted(values, column, units[name], stated.get(column))
+        doubts += [doubt.removeprefix(f"{table.source}, ") for doubt in own_doubts]
+        if column not in stated and not is_understood(written := table.unit_of(column) or "m"):
+            doubts.append(
+                f'"{column}" is read in {units[name]}, and not in "{written}". Give its unit with '
+                "`units`."
+            )
+        if (gaps := table.cells.index[np.isnan(values)]).size and column not in table.members:
+            filled.append(f'{gaps.size:,} in "{column}", from row {gaps[0]}')
         if (wrong := np.flatnonzero(values < 0)).size or not (known := ~np.isnan(values)).any():
             place = table.place(table.cells.index[wrong[0] if wrong.size else 0], column)
             raise InputError(f"{place}: the influent's {name} is negative, or has no value at all.")
         courses[name] = np.where(known, values, np.interp(times, times[known], values[known]))
     if not courses["Q"].any():
         raise InputError(f"{table.source}: the influent's flow is zero throughout.")
-    unused = [c for c in table.columns if c not in (time, "TSS", *columns.values())]
-    notes = [Finding("clock", "warning", f"{table.source}: {doubt}") for doubt in clock.doubts]
+    unused = [
+        c
+        for c in table.columns
+        if c not in (*clocks, table.find("TSS"), *columns.values()) and not is_named_like_date(c)
+    ]
+    unused = [c for c in unused if c in table.members or not table.members]
+    notes = [Finding("reading", "warning", f"{table.source}: {doubt}") for doubt in doubts]
+    if filled:
+        notes.append(
+            Finding(
+                "gaps_bridged",
+                "note",
+                f"{table.source}: gaps are bridged by straight lines: {listed(filled)}.",
+            )
+        )
     return times - times[0], courses, (*notes, *_unmatched(table, unused, units.keys() - columns))
 
 
@@ -94,7 +156,7 @@ def _unmatched(table: Table, unused: list[str], absent: Collection[str]) -> list
         if match := closest(column, sorted(absent)):
             raise InputError(
                 f'{table.source} has a column "{column}" that is no component, and none for '
-                f'"{match}". Rename it, or remove it.'
+                f'"{match}". Map it with `columns`, or remove it.'
             )
     message = f"{table.source}: the influent does not use {listed(unused)}."
     return [Finding("unused_column", "note", message)] if unused else []

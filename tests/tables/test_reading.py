@@ -7,23 +7,10 @@ from numpy.testing import assert_allclose
 
 import jaxwwtp as jw
 
-from examples import DECAY, TWO_LINES
+from examples import TWO_LINES
 
 pytestmark = pytest.mark.quick
 CLEAN = [[0.5, 9.25], [1.0, 8.5], [3.0, 4.0]]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, model=DECAY, **arguments):
-        if isinstance(content, str | bytes):
-            path = tmp_path / "batch.csv"
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-            content = path
-        experiment = jw.Experiment(content, **arguments)
-        return jw.Problem(model, [experiment], [*model.parameters][:1]).data
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -53,7 +40,7 @@ def test_a_workbook_with_several_sheets_needs_one_chosen(read, tmp_path):
     with pytest.raises(jw.InputError, match="About and Run 1"):
         read(path)
     with pytest.raises(jw.InputError, match='Closest: "Run 1"'):
-        read(path, sheet="run1")
+        read(path, sheet="Run 2")
 
 
 def test_time_and_values_are_converted_to_the_models_units(read):
@@ -112,15 +99,14 @@ def test_later_changes_to_a_dataframe_do_not_reach_the_experiment():
         ("", "has no data"),
         ("time,S\n", "has no data"),
         ("time,S\n0,1\n\n1,lost\n", r'row 4, column "S": "lost" is not a number'),
-        ("time,S\n0,1\n1,<0.05\n", '"<0.05" is not a number'),
+        ("time,S\n0,1\n1,>50\n", '">50" is not a number'),
         ("time;S\n0;1,250\n", "ambiguous"),
-        ("time;S\n0,5;1.250\n", "ambiguous"),
         ("time,S\n0,1\n1,2,5\n", "row 3, has 3 cells"),
         ("time,S,S\n0,1,2\n", 'several columns named "S"'),
         ("time,S\n0,1\n,2\n", "row 3.*has no time"),
         ("time,S\n-1,1\n", "before the model starts"),
-        ("time,S\n01/02/2024,1\n", "year first"),
-        ("date,time,S\n1.3.,08:00,1\n2.3.,08:10,2\n", "Join them"),
+        ("time,S\n01/02/2024,1\n02/02/2024,1\n", "ambiguous"),
+        ("date,time,S\n1.3.,08:00,1\n2.3.,08:10,2\n", "time_format"),
         ("time,S\n0,\n", "every value is a gap"),
         ("time,S-N\n0,1\n", r'Closest: "S-N". Map it with columns=\{"S": "S-N"\}'),
         ('time,S\n0,"1\n1,2\n', "cannot be read"),

@@ -1,0 +1,96 @@
+"""What one cell says: a number, a gap, a bound or a word."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from jaxwwtp._tables.moments import is_moment
+
+_GAP = re.compile(
+    r"[-–—−]*|n[./]? ?a\.?|nan|nat|<na>|null|none|missing|#(n/a|nv|div/0!|value!|num!|ref!|null!)",
+    re.IGNORECASE,
+)
+_EXPONENT = r"([eE][+-]?\d+)?"
+_PLAIN = re.compile(rf"[+-]?(\d+(\.\d*)?|\.\d+){_EXPONENT}", re.ASCII)
+_COMMA = re.compile(rf"[+-]?\d*,\d+{_EXPONENT}", re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([,.])\d{3}", re.ASCII)
+_GROUPED = re.compile(
+    r"([+-]?[1-9]\d{0,2}([,. '])\d{3}(?:\2\d{3})*)(?:(?!\2)([,.])(\d+))?", re.ASCII
+)
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+BELOW = re.compile(r"(?:<=?|≤|＜)\s*(.+)")
+
+
+def text_of(cell: Any) -> str:
+    """A cell as trimmed text; empty for an empty one."""
+    if isinstance(cell, str):
+        return cell.strip() if cell.isascii() else cell.replace("\u200b", "").strip()
+    return "" if cell is None or pd.isna(cell) is True else str(cell)
+
+
+def is_gap(cell: Any) -> bool:
+    """Whether a cell says that there is no value."""
+    return bool(_GAP.fullmatch(text_of(cell)))
+
+
+def _tidied(text: str) -> str:
+    return text.strip() if text.isascii() else text.translate(_TYPOGRAPHY).strip()
+
+
+def is_number(text: str) -> bool:
+    """Whether text spells a number under some convention."""
+    return read_number(text, ".") is not None
+
+
+def doubtful_mark(text: str) -> str | None:
+    """The mark in "1,250" or "1.250", which may be a decimal mark or a thousands mark."""
+    either = _EITHER.fullmatch(_tidied(text))
+    return either[1] if either else None
+
+
+def read_number(text: str, decimal: str | None) -> float | None:
+    """The number that text spells. `decimal` settles "1,250", which without it is None."""
+    text = _tidied(text)
+    if either := _EITHER.fullmatch(text):
+        return float(text.replace(either[1], "." * (either[1] == decimal))) if decimal else None
+    if _PLAIN.fullmatch(text):
+        return float(text)
+    if _COMMA.fullmatch(text):
+        return float(text.replace(",", "."))
+    if grouped := _GROUPED.fullmatch(text):
+        return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}")
+    return None
+
+
+def proven_mark(text: str) -> str | None:
+    """The decimal mark that text proves, as "0,5" and "1.234.567" do and "1,250" does not."""
+    text = _tidied(text).lstrip("<=≤ ")
+    if ("," not in text and "." not in text) or _EITHER.fullmatch(text):
+        return None
+    if grouped := _GROUPED.fullmatch(text):
+        return grouped[3] or {",": ".", ".": ","}[grouped[2]]
+    return "." if _PLAIN.fullmatch(text) else "," if _COMMA.fullmatch(text) else None
+
+
+def proven_marks(cells: Iterable[Any]) -> set[str]:
+    """The decimal marks that some of the cells prove."""
+    return {mark for cell in cells if isinstance(cell, str) and (mark := proven_mark(cell))}
+
+
+def is_value(cell: Any) -> bool:
+    """Whether a cell holds a number, a bound or a time, as a header's do not."""
+    if not isinstance(cell, str):
+        return isinstance(cell, Real | dt.date | dt.time | dt.timedelta) and not is_gap(cell)
+    text = cell.strip()
+    return len(text) < 100 and (is_number(text.lstrip("<>=≤")) or is_moment(text))
+
+
+def label_of(cell: Any) -> str:
+    """A cell as a label, in which 1, 1.0 and "1" are one."""
+    text = text_of(cell)
+    is_plain = _PLAIN.fullmatch(text) or _COMMA.fullmatch(text)
+    return f"{float(text.replace(',', '.')):.15g}" if is_plain else text

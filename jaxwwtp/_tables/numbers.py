@@ -1,0 +1,166 @@
+"""A column of cells as numbers, with the decimal mark settled from the evidence."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jaxwwtp._core.errors import InputError
+from jaxwwtp._tables.cells import (
+    BELOW,
+    doubtful_mark,
+    is_gap,
+    proven_mark,
+    proven_marks,
+    read_number,
+    text_of,
+)
+
+_SETTLE = 'Settle it with `decimal`: "," or ".".'
+_UNDETECTED = re.compile(r"<.*|n\.? ?[dn]\.?|b\.?d\.?l\.?|lo[dq]", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Convention:
+    """How a file writes numbers: what the user said of it, and the cells that may show it."""
+
+    decimal: str | None = None
+    gaps: frozenset[str] = frozenset()
+    delimiter: str = ""
+    cells: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks that some cell of the file proves."""
+        texts = [column for _, column in self.cells.items() if column.dtype.kind not in "fiumM"]
+        return {
+            mark
+            for column in texts
+            for mark in proven_marks(column.iloc[:: 1 + len(column) // 20_000])
+        }
+
+    def is_gap(self, cell: Any) -> bool:
+        """Whether a cell is a gap here, perhaps because the user named it as one."""
+        return is_gap(cell) or (bool(self.gaps) and gap_key(cell) in self.gaps)
+
+
+def gap_key(cell: Any) -> str:
+    """A form in which -9999 and "-9999,0" are one gap, and so are "T/X" and "t/x"."""
+    number = read_number(text := text_of(cell), None)
+    return text.casefold() if number is None else repr(number)
+
+
+class Numbers(NamedTuple):
+    """A column's values, with NaN for gaps. A value that is `below` is an upper bound."""
+
+    values: NDArray[np.float64]
+    below: NDArray[np.bool_]
+    doubts: tuple[str, ...] = ()
+
+
+def read_numbers(
+    cells: pd.Series, convention: Convention, place: Callable[[Any], str], censored: bool
+) -> Numbers:
+    """Each distinct cell is read once."""
+    if cells.dtype.kind in "fiu" and not convention.gaps:
+        found = Numbers(cells.to_numpy(float, na_value=np.nan), np.zeros(len(cells), bool))
+    else:
+        try:
+            codes, distinct = pd.factorize(cells)
+        except TypeError:  # Cells such as lists cannot be hashed.
+            codes, distinct = pd.factorize(cells.map(str))
+
+        def place_of(cell: Any) -> str:
+            return place(
+                cells.index[
+                    np.argmax(codes == next(i for i, x in enumerate(distinct) if x is cell))
+                ]
+            )
+
+        distinct = list(distinct)
+        decimal, doubts = _decimal_mark(distinct, convention, place_of)
+        values, below = np.full(len(distinct) + 1, np.nan), np.zeros(len(distinct) + 1, bool)
+        for i, cell in enumerate(distinct):
+            if convention.is_gap(cell):
+                continue
+            if isinstance(cell, Real) and not isinstance(cell, bool):
+                values[i] = cell
+                continue
+            text = text_of(cell)
+            bound = BELOW.fullmatch(text) if censored else None
+            if (number := read_number(bound[1] if bound else text, decimal)) is None:
+                raise InputError(
+                    f'{place_of(cell)}: "{text[:80]}" is not a number. {_advice(text)}'
+                )
+            values[i], below[i] = number, bool(bound)
+        found = Numbers(values[codes], below[codes], doubts)
+    if (infinite := np.isinf(found.values)).any():
+        raise InputError(f"{place(cells.index[infinite][0])} is infinite.")
+    return found
+
+
+def _advice(text: str) -> str:
+    otherwise = "name it in `gaps`, or leave the row out with `exclude`."
+    if text.startswith((">", "≥")):
+        return f"Values above a range cannot be fitted: correct it, {otherwise}"
+    if BELOW.fullmatch(text) and read_number(text.lstrip("<=≤"), ".") is not None:
+        return f"Only a measurement can be below a limit: correct it, {otherwise}"
+    if _UNDETECTED.fullmatch(text):
+        return (
+            f'If it is below a limit, write the limit, as in "<0.05". If it is missing, {otherwise}'
+        )
+    return f"Correct it, {otherwise}"
+
+
+def _decimal_mark(
+    distinct: list[Any], convention: Convention, place: Callable[[Any], str]
+) -> tuple[str, tuple[str, ...]]:
+    texts = [
+        cell
+        for cell in distinct
+        if isinstance(cell, str) and not (convention.gaps and convention.is_gap(cell))
+    ]
+    if given := convention.decimal:
+        for cell in texts:
+            if proven_mark(cell) not in (None, given):
+                raise InputError(
+                    f'{place(cell)}: "{cell}" does not have the `decimal` mark "{given}".'
+                )
+        return given, ()
+    doubtful = [cell for cell in texts if doubtful_mark(cell.lstrip("<=≤ "))]
+    if not doubtful:
+        return ".", ()
+    if len(own := proven_marks(texts)) == 1:
+        return own.pop(), ()
+    cell, written = doubtful[0], {doubtful_mark(cell.lstrip("<=≤ ")) for cell in doubtful}
+    marks = own or convention.marks
+    if len(written) == 1 and marks == written:
+        return marks.copy().pop(), ()
+    if not marks and written == {"."} and not _has_short_wholes(texts, convention.delimiter):
+        decimal, is_sure = ".", convention.delimiter != ";"
+    elif len(marks) == 1:  # Another instrument's column may have another convention.
+        decimal, is_sure = next(iter(marks)), convention.delimiter == "," and marks == {"."}
+    elif marks and written == {","}:
+        decimal, is_sure = ",", False
+    else:
+        raise InputError(
+            f'{place(cell)}: "{cell.strip()}" is ambiguous: its mark may be for decimals or for '
+            f"thousands. {_SETTLE}"
+        )
+    read = read_number(cell.lstrip("<=≤ "), decimal)
+    return decimal, () if is_sure else (
+        f'{place(cell)}: "{cell.strip()}" is read as {read:g}. {_SETTLE}',
+    )
+
+
+def _has_short_wholes(texts: list[str], delimiter: str) -> bool:
+    """Whether "1.250" stands beside the likes of "980", as it would with thousands marks."""
+    return delimiter not in (",", "") and any(
+        re.fullmatch(r"\s*[1-9]\d\d\s*", text) for text in texts
+    )
