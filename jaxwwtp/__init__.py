@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from jaxwwtp._simulation.augment import augment
     from jaxwwtp._simulation.simulate import simulate, solve
     from jaxwwtp._simulation.steady_state import steady_state
+    from jaxwwtp._storage.loading import load
+    from jaxwwtp._storage.saving import save
     from jaxwwtp._study.run import run_study
     from jaxwwtp._uncertainty.bootstrap import bootstrap
     from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
@@ -71,6 +73,7 @@ __all__ = [
     "fit",
     "global_sensitivity",
     "kinetics",
+    "load",
     "mcmc",
     "models",
     "monte_carlo",
@@ -82,6 +85,7 @@ __all__ = [
     "run_study",
     "sampling_sweep",
     "sandwich",
+    "save",
     "sensitivity",
     "simulate",
     "solve",
@@ -128,6 +132,8 @@ _HOMES = {
     "evaluate": "_estimation.fitting",
     "fit": "_estimation.fitting",
     "report": "_report.page",
+    "load": "_storage.loading",
+    "save": "_storage.saving",
     "run_study": "_study.run",
     "simulate": "_simulation.simulate",
     "solve": "_simulation.simulate",

@@ -11,6 +11,7 @@ from typer import Argument, Option
 from jaxwwtp import __version__
 from jaxwwtp._cli.arguments import pairs, spread_values
 from jaxwwtp._core.errors import Error
+from jaxwwtp._core.text import printable
 
 app = typer.Typer(
     add_completion=False,
@@ -89,8 +90,30 @@ def fit(
     where: Annotated[
         list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only these rows.")
     ] = None,
+    split: Annotated[str | None, Option(metavar="COLUMN", help="One experiment per label.")] = None,
+    time_format: Annotated[
+        str | None, Option(metavar="FORM", help="Such as dmy, mdy or excel.")
+    ] = None,
+    timezone: Annotated[str | None, Option(metavar="ZONE", help="Such as Europe/Brussels.")] = None,
+    window: Annotated[
+        tuple[str, str] | None, Option(metavar="FROM TO", help="Keep only these times.")
+    ] = None,
+    every: Annotated[int | None, Option(metavar="N", min=1, help="Keep every n-th value.")] = None,
+    exclude: Annotated[list[str] | None, Option(metavar="ROWS", help="Such as 7 or 12-20.")] = None,
+    header: Annotated[
+        list[int] | None, Option(metavar="ROW", help="The column names' row.")
+    ] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK", help="A point or a comma.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250.")] = None,
+    gap: Annotated[list[str] | None, Option(metavar="TEXT", help="Stands for no value.")] = None,
+    long: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Of the quantity, value and unit.")
+    ] = None,
     estimate: Annotated[
         list[str] | None, Option(metavar="NAME[=START]", help="By default every parameter not set.")
+    ] = None,
+    per_experiment: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Estimate it for each experiment.")
     ] = None,
     values: Values = None,
     starts: Annotated[int, Option(metavar="N", min=1, help="Searches from spread starts.")] = 1,
@@ -104,9 +127,13 @@ def fit(
     from jaxwwtp._cli import studies
 
     reading: dict[str, Any] = {"data": str(data), "time": time, "time_unit": time_unit}
-    reading |= {"time_zero": time_zero, "sheet": sheet}
+    reading |= {"time_zero": time_zero, "sheet": sheet, "split": split, "time_format": time_format}
+    reading |= {"timezone": timezone, "window": window and list(window), "every": every}
+    reading |= {"exclude": exclude, "header": header, "decimal": decimal, "encoding": encoding}
+    reading |= {"gaps": gap, "long": long}
     reading["where"] = dict(pairs(where, "--where", "COLUMN=VALUE"))
     analyses: dict[str, Any] = {"fit": {"starts": starts, "seed": seed}}
+    analyses["per_experiment"] = per_experiment or []
     analyses["diagnosis"] = {"propose": out is not None}
     if bootstrap is not None:
         analyses["bootstrap"] = {"samples": bootstrap, "seed": seed}
@@ -158,5 +185,5 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(spread_values(sys.argv[1:] if arguments is None else arguments), prog_name="jaxwwtp")
     except Error as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(printable(f"Error: {error}"), file=sys.stderr)
         sys.exit(2)

@@ -5,7 +5,18 @@ from collections.abc import Sequence
 
 from jaxwwtp._core.errors import InputError
 
-_REPEATABLE = ("--column", "--unit", "--estimate", "--set", "--where")
+_REPEATABLE = (
+    "--column",
+    "--unit",
+    "--estimate",
+    "--set",
+    "--where",
+    "--gap",
+    "--exclude",
+    "--long",
+    "--header",
+    "--per-experiment",
+)
 
 
 def spread_values(arguments: Sequence[str]) -> list[str]:

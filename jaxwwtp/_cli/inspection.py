@@ -23,6 +23,7 @@ from jaxwwtp._study.building import build_model, build_problem, read_study
 from jaxwwtp._study.model_source import SHIPPED, find_model, model_path
 from jaxwwtp._study.plants import SHIPPED_PLANTS
 from jaxwwtp._study.rate_tables import reconcile_rates
+from jaxwwtp._tables.writing import csv_text
 
 _STUDY_KEYS = {"model", "experiments", "estimate", "balance"}
 
@@ -36,7 +37,7 @@ def simulate(
     model, times = find_model(name, Path()), np.linspace(0, until, points)
     own = convert(times, unit or model.time_unit, model.time_unit or unit or "", "The time")
     table = run_model(model, own, numbers(values, "--set")).set_axis(times).rename_axis("time")
-    print(table.to_csv(float_format="%.8g", lineterminator="\n"), end="")
+    print(csv_text(table, float_format="%.8g"), end="")
 
 
 def describe(name: str | None, out: Path | None) -> None:
@@ -66,7 +67,7 @@ def _check_study(path: Path) -> bool:
     study = read_study(path)
     if study.balance is not None:
         for result in reconcile_rates(study.balance, path.parent).values():
-            print(result._heading(), end="\n\n")
+            print(result, end="\n\n")
     model = build_model(study, path.parent)
     if (problem := build_problem(study, model, path.parent)) is not None:
         print(problem, end="\n\n")

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,21 @@ import typer
 from jaxwwtp._cli.arguments import numbers, pairs
 from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.files import unused_path
+from jaxwwtp._core.text import printable
 from jaxwwtp._core.toml_files import validated
+from jaxwwtp._storage.outcome import Outcome
 from jaxwwtp._study.building import read_study
 from jaxwwtp._study.demo import copy_demo
 from jaxwwtp._study.model_source import find_model
 from jaxwwtp._study.run import carry_out
-from jaxwwtp._study.saving import Outcome
 from jaxwwtp._study.schema import Study
 
 Words = list[str] | None
+_READING = "time time_unit time_zero time_format timezone window every exclude header decimal"
+_FLAGS = {
+    name: "--" + name.replace("_", "-")
+    for name in (*_READING.split(), "encoding", "long", "sheet", "split", "where")
+} | {"gaps": "--gap", "units": "--unit", "columns": "--column"}
 
 
 def demo(name: str, out: Path | None) -> None:
@@ -71,21 +78,28 @@ def fit(study: Study, out: Path | None, overwrite: bool, as_json: bool) -> None:
         as_option = re.sub(r'columns=\{"(.*?)": "(.*?)"\}', r'--column "\1=\2"', str(error))
         if re.search(r'no column "[^"]*,', as_option):
             as_option += " For replicates, repeat --column."
-        raise InputError(re.sub(r"`(time|sheet)`", r"--\1", as_option)) from None
-    _show(outcome, out, as_json)
+        raise InputError(_with_flags(as_option)) from None
+    _show(outcome, out, as_json, _with_flags)
 
 
-def _show(outcome: Outcome, out: Path | None, as_json: bool) -> None:
+def _with_flags(message: str) -> str:
+    """A message that names Python's arguments, with the command's options in their place."""
+    return re.sub(r"`(\w+)`", lambda found: _FLAGS.get(found[1], found[0]), message)
+
+
+def _show(
+    outcome: Outcome, out: Path | None, as_json: bool, reworded: Callable[[str], str] = str
+) -> None:
     if as_json:
         print(outcome.to_json(), end="")
         for result in outcome.results.values():
             for finding in result.findings:
                 if finding.severity != "note":
-                    print(finding.line(), file=sys.stderr)
+                    print(reworded(finding.line()), file=sys.stderr)
     else:
-        print("\n\n".join(map(str, outcome.results.values())), flush=True)
+        print(reworded("\n\n".join(map(str, outcome.results.values()))), flush=True)
     for name, reason in outcome.failures.items():
-        print(f"The {name} could not be run. {reason}", file=sys.stderr)
+        print(printable(f"The {name} could not be run. {reason}"), file=sys.stderr)
     if out is not None:
         print(f"\nReport: {out / 'report.html'}", file=sys.stderr)
     if outcome.failures or not getattr(outcome.results.get("fit"), "converged", True):

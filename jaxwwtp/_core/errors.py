@@ -21,6 +21,13 @@ class SolveError(Error):
     """A model could not be solved at the given parameter values."""
 
 
+def reason_for(error: Exception) -> str:
+    """An error's message. One that the package did not foresee is named by its class."""
+    if isinstance(error, Error):
+        return str(error)
+    return f"It stopped with {type(error).__name__}: {str(error).strip()[:500]}"
+
+
 def listed(names: Iterable[Any]) -> str:
     """Names as a phrase: "a, b and c"."""
     words = [str(name) for name in names]

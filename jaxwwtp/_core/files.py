@@ -4,12 +4,14 @@ import os
 import secrets
 from pathlib import Path
 
+from jaxwwtp._core import limits
 from jaxwwtp._core.errors import InputError, closest
-from jaxwwtp._core.limits import FILE_BYTES, require_at_most
+from jaxwwtp._core.limits import require_at_most
 
 
-def read_bytes(path: Path, most: int = FILE_BYTES) -> bytes:
+def read_bytes(path: Path, most: int | None = None) -> bytes:
     """The content of a file that the user named, if it has at most `most` bytes."""
+    most = most or limits.FILE_BYTES
     try:
         require_at_most(path.stat().st_size, most, path.name, "bytes")
         with path.open("rb") as file:

@@ -42,6 +42,7 @@ class Result(ABC):
     """Base of all results."""
 
     _title: str  # what a report calls it
+    _is_drawn = True  # whether it has a figure
 
     @property
     @abstractmethod

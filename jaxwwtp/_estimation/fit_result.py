@@ -237,6 +237,7 @@ class Fit(Result):
                 "quality": table.quality,
                 "units": table.unit,
                 "settings": self._settings(),
+                "runaway": list(self._problem._names[self._searches.ends.runaway[self._best]]),
                 "starts": self.starts.to_dict("list"),
                 "optima": self.optima.to_dict("records"),
                 "residuals": self.residuals.to_dict("list"),

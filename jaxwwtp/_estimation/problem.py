@@ -48,6 +48,8 @@ class Problem:
         solver: The ODE method and its tolerances.
     """
 
+    _saved_findings: tuple[Finding, ...] | None = None  # of loaded results, whose files are gone
+
     def __init__(
         self,
         model: Model,
@@ -133,6 +135,8 @@ class Problem:
 
     @property
     def _findings(self) -> tuple[Finding, ...]:
+        if self._saved_findings is not None:
+            return self._saved_findings
         findings = [
             *self._model._review(),
             *self._notes,
@@ -188,6 +192,7 @@ class Problem:
         for cached in ("_observations", "_layout"):
             changed.__dict__.pop(cached, None)
         changed._runs, changed._unknowns = list(runs), list(unknowns)
+        changed._saved_findings = None
         return changed
 
     def to_dict(self) -> dict[str, Any]:

@@ -2,17 +2,18 @@
 
 import datetime as dt
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
 import jinja2
 
-from jaxwwtp._core.errors import InputError
+from jaxwwtp._core.errors import Error, InputError, reason_for
 from jaxwwtp._core.files import require_absent, write_whole
 from jaxwwtp._core.result import Finding, Result
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._identifiability.diagnosis import Diagnosis, diagnose
+from jaxwwtp._report.blocks import Block
 from jaxwwtp._report.provenance import provenance
 from jaxwwtp._report.sections import section
 from jaxwwtp._uncertainty.side_by_side import comparisons
@@ -38,7 +39,10 @@ def report(
     target = Path(path)
     if not overwrite:
         require_absent(target)
-    write_whole(target, render(results, title, {}), overwrite=overwrite)
+    failures: dict[str, str] = {}
+    write_whole(target, render(results, title, failures), overwrite=overwrite)
+    for name, reason in failures.items():
+        raise Error(f"{target} is written without the {name}. {reason}")
     return target
 
 
@@ -53,21 +57,35 @@ def _verdicts(results: Sequence[Result]) -> list[tuple[str, str, list[Finding]]]
     return verdicts
 
 
-def _in_order(results: Sequence[Result]) -> list[Result]:
+def _in_order(results: Sequence[Result], failures: dict[str, str]) -> list[Result]:
     """The results, each after the fit that it is of, and each fit after its diagnosis."""
     diagnoses = {result._fit: result for result in results if isinstance(result, Diagnosis)}
-    shown: dict[Result, None] = {}
+    saved = next((r for r in results if getattr(r, "_kind", "") == "Diagnosis"), None)
+    shown: dict[Result, None] = {} if saved is None else {saved: None}
     for result in results:
         fit = result if isinstance(result, Fit) else getattr(result, "_fit", None)
         if fit is not None and fit not in shown:
-            shown |= dict.fromkeys([diagnoses.get(fit) or diagnose(fit), fit])
+            if fit in diagnoses or (saved is None and "diagnosis" not in failures):
+                shown[diagnoses.get(fit) or diagnose(fit)] = None
+            shown[fit] = None
         shown[result] = None
     return list(shown)
 
 
-def render(results: Sequence[Result], title: str, failures: Mapping[str, str]) -> str:
-    """The page. `failures` gives the reason for each analysis that could not be run."""
-    shown = _in_order(results)
+def _blocks(result: Result, failures: dict[str, str]) -> list[Block]:
+    try:
+        return section(result)
+    except Exception as error:  # One figure must not cost the reader every other.
+        failures[f'section "{result._title}"'] = reason_for(error)
+        return []
+
+
+def render(results: Sequence[Result], title: str, failures: dict[str, str]) -> str:
+    """The page. `failures` gives the reason for each analysis that could not be run.
+
+    Sections that cannot be drawn are added to it.
+    """
+    shown = _in_order(results, failures)
     shown += comparisons(shown)
     problems = list(dict.fromkeys(r._problem for r in shown if hasattr(r, "_problem")))
     names = ", ".join(dict.fromkeys(problem.model.name for problem in problems))
@@ -80,6 +98,6 @@ def render(results: Sequence[Result], title: str, failures: Mapping[str, str]) -
         synthetic=any(e._synthetic for problem in problems for e in problem.experiments),
         verdicts=_verdicts(shown),
         failures=failures,
-        blocks=[block for result in shown for block in section(result)],
+        blocks=[block for result in shown for block in _blocks(result, failures)],
         provenance=provenance(problems, shown),
     )

@@ -23,7 +23,7 @@ def section(result: Result) -> list[Block]:
         table_block(
             result._title, " ".join([f"{result._heading()}.", *result._details()]), result.table()
         ),
-        figure_block("", "", result._draw),
+        *([figure_block("", "", result._draw)] if result._is_drawn else []),
     ]
 
 

@@ -1,21 +1,24 @@
 """`run_study`: every analysis that a study file asks for."""
 
+import json
 import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-from jaxwwtp._core.errors import Error, InputError, saying
+from jaxwwtp._core.errors import Error, InputError, reason_for, saying
 from jaxwwtp._core.result import Finding, Result
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import fit
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._identifiability.collinearity import Collinearity
+from jaxwwtp._storage.folder import require_room
+from jaxwwtp._storage.outcome import Outcome
+from jaxwwtp._storage.saving import save_folder
 from jaxwwtp._study.analyses import ANALYSES, OF_A_FIT, is_planned, run_analysis
 from jaxwwtp._study.building import build_model, build_problem, read_study
 from jaxwwtp._study.rate_tables import reconcile_rates
-from jaxwwtp._study.saving import Outcome, require_room, save
 from jaxwwtp._study.schema import Study
 from jaxwwtp._uncertainty.side_by_side import comparisons
 from jaxwwtp.plant import performance
@@ -55,29 +58,35 @@ def carry_out(
     warming = None if before is None else build_model(study, home, before)
     if out is not None:
         require_room(out, overwrite)
-    outcome = Outcome(study.title, problem, {}, {})
+    outcome = Outcome(study.title, problem, {}, {}, [])
     if study.balance is not None:
         outcome.results.update(reconcile_rates(study.balance, home))
     if problem is not None:
         outcome = _calibrate(study, problem, outcome, {"progress": progress})
-    if study.performance is not None and model is not None:
+    if study.performance is not None and "fit" in outcome.failures:
+        outcome.failures["performance"] = "It needs the fit."
+    elif study.performance is not None and model is not None:
         arguments: dict[str, Any] = study.performance.given() | {"before": warming}
         fitted = getattr(outcome.results.get("fit"), "estimates", {})
         values = {name: x for name, x in fitted.items() if name in model.parameters}
         _attempt(outcome, "performance", partial(performance, model, values, **arguments))
     if not outcome.results:
         nothing = "The study has no data to fit, and asks for no analysis."
-        raise InputError(" ".join(outcome.failures.values()) or nothing)
+        raise outcome.errors[0] if outcome.errors else InputError(nothing)
     if out is not None:
-        save(outcome, out, overwrite)
+        save_folder(outcome, out, overwrite)
     return outcome
 
 
 def _attempt(outcome: Outcome, name: str, run: Callable[[], Result]) -> None:
     try:
-        outcome.results[name] = run()
-    except Error as error:
-        outcome.failures[name] = str(error)
+        result = run()
+        # Results compute lazily, so one could still fail while all are being saved.
+        _ = str(result), result._files(), json.dumps(result.to_dict(), allow_nan=False)
+        outcome.results[name] = result
+    except Exception as error:
+        outcome.failures[name] = reason_for(error)
+        outcome.errors.append(error)
 
 
 def _calibrate(
@@ -92,9 +101,15 @@ def _calibrate(
             results[name] = run_analysis(name, problem, asked.pop(name), results, running)
         subject = problem = _narrowed(problem, cast(Collinearity, results["collinearity"]).selected)
     if not is_planned(problem):
-        subject = results["fit"] = fit(problem, **study.fit.given(), **running)
+        _attempt(outcome, "fit", partial(fit, problem, **study.fit.given(), **running))
+        subject = cast(Fit | Problem, results.get("fit", problem))
     for name, section in asked.items():
-        if "fit" in results or name not in OF_A_FIT:
+        if "fit" in outcome.failures:  # At the start values, it would answer another question.
+            if name == "structural_identifiability":
+                _attempt(outcome, name, partial(run_analysis, name, problem, section, {}, running))
+            elif name in study.model_fields_set:
+                outcome.failures[name] = "It needs the fit."
+        elif "fit" in results or name not in OF_A_FIT:
             _attempt(outcome, name, partial(run_analysis, name, subject, section, results, running))
     for comparison in comparisons(list(results.values())):
         results["intervals"] = comparison

@@ -59,5 +59,5 @@ def likely_change(seconds: Any) -> int | None:
     steps = np.diff(seconds)
     jumps = np.flatnonzero(np.abs(np.abs(steps - np.median(steps)) - 3600) < 60) + 1
     after = _stamps(seconds[jumps])
-    due = (after.dayofweek == 6) & (after.hour <= 4) & after.month.isin([3, 4, 10, 11])
+    due = (after.day_of_week == 6) & (after.hour <= 4) & after.month.isin([3, 4, 10, 11])
     return int(jumps[due][0]) if due.any() else None

@@ -63,7 +63,7 @@ def bootstrap(
     refits = Refits(fit.problem._layout, limits, bool(vectorize))
     work = partial(_refit, refits, resampler, guess)
     ends = refits.many(work, samples, "Bootstrap", progress, executor)
-    return Bootstrap(fit, method, resampler, ends)
+    return Bootstrap(fit, method, resampler, ends, block)
 
 
 def _refit(refits: Refits, resampler: Resampler, guess: FirstGuess, indices: range) -> Optimum:

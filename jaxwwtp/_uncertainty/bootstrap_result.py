@@ -39,7 +39,10 @@ class Bootstrap(Analysis):
 
     _title, _method_name = "Bootstrap", "bootstrap"
 
-    def __init__(self, fit: Fit, method: str, resampler: Resampler, ends: Optimum) -> None:
+    def __init__(
+        self, fit: Fit, method: str, resampler: Resampler, ends: Optimum, block: int | None = None
+    ) -> None:
+        self._block = block
         self._fit, self._method, self._resampler, self._ends = fit, method, resampler, ends
         # Refits do not move along a direction without effect, which is no sign of precision.
         self._undetermined = np.isinf(fit.stderr.to_numpy())
@@ -130,6 +133,11 @@ class Bootstrap(Analysis):
                 "bca_intervals": self.intervals(method="bca"),
                 "sample_numbers": samples.index.to_numpy(),
                 "samples": samples.to_dict("list"),
+                "runaway": {
+                    name: np.flatnonzero(ran)
+                    for name, ran in zip(samples, self._ends.runaway.T, strict=True)
+                    if ran.any()
+                },
             }
             | self._verdict_dict()
         )
@@ -185,7 +193,9 @@ class Bootstrap(Analysis):
 
     def _settings(self) -> dict[str, Any]:
         count, seed = len(self._ends.misfit), self._resampler.seed
-        return {"method": self._method, "samples": count, "seed": seed}
+        return {"method": self._method, "samples": count, "seed": seed} | (
+            {"block": self._block} if self._block else {}
+        )
 
     def _files(self) -> dict[str, pd.DataFrame]:
         bca = self.intervals(method="bca").add_prefix("bca_")

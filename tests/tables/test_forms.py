@@ -121,7 +121,10 @@ def test_replicate_columns_are_found_by_their_names(read):
 def test_a_column_splits_a_table_into_experiments():
     frame = pd.DataFrame({"run": ["a", "b", "a", "b"], "time": [0, 0, 1, 1], "S": [9, 8, 7, 6]})
     data = jw.Problem(DECAY, jw.Experiment.split(frame, "run"), ["k"]).data
-    assert data.groupby("experiment")["observed"].apply(list).to_dict() == {"a": [9, 7], "b": [8, 6]}
+    assert data.groupby("experiment")["observed"].apply(list).to_dict() == {
+        "a": [9, 7],
+        "b": [8, 6],
+    }
 
 
 @pytest.mark.parametrize(
