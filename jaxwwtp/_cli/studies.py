@@ -32,6 +32,8 @@ def demo(name: str, out: Path | None) -> None:
     """Copy a demo and run it."""
     study = copy_demo(name, out or unused_path(Path("jaxwwtp-demo")))
     print(f"Running {study}, on synthetic data. Edit it to make it yours.", file=sys.stderr)
+    if name == "plant":
+        print("It takes a minute or two, most of it to compile.", file=sys.stderr)
     run(study, None, False, False)
 
 

@@ -23,6 +23,7 @@ class _Search(NamedTuple):
     step: Array
     tries: Array
     done: Array
+    jacobian: Array
 
 
 def _sizes(y: Array, peak: Array) -> Array:
@@ -34,8 +35,13 @@ def _jacobian(rate: Rate, y: Array, args: Any) -> Array:
     return jnp.where(jnp.isfinite(jacobian), jacobian, 0.0)
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def settle(rate: Rate, guess: Array, args: Any) -> Array:
+def is_stable(eigenvalues: Any) -> Any:
+    """Whether no disturbance grows."""
+    return eigenvalues.real.max() <= 1e-9 * abs(eigenvalues).max()
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 3))
+def settle(rate: Rate, guess: Array, args: Any, stable_only: bool = True) -> Array:
     """The state near which `rate(y, args)` comes to rest from `guess`; NaN if there is none."""
     size = jnp.abs(guess)
     # A trace of what is absent, so that organisms which can grow do.
@@ -65,17 +71,21 @@ def settle(rate: Rate, guess: Array, args: Any) -> Array:
         settled = (step * fastest > 0.99 * _LONGEST) & (jnp.abs(change) <= _TOLERANCE * sizes).all()
         y = jnp.where(accept, new, y)
         step *= jnp.where(accept, growth, 0.25)
-        return _Search(y, jnp.maximum(now.peak, jnp.abs(y)), step, now.tries + 1, accept & settled)
+        peak = jnp.maximum(now.peak, jnp.abs(y))
+        return _Search(y, peak, step, now.tries + 1, accept & settled, jacobian)
 
-    first = _Search(guess, jnp.abs(guess), jnp.ones(()), jnp.zeros((), int), jnp.zeros((), bool))
+    counts, square = (jnp.zeros((), int), jnp.zeros((), bool)), jnp.zeros((guess.size, guess.size))
+    first = _Search(guess, jnp.abs(guess), jnp.ones(()), *counts, square)
     found = lax.while_loop(lambda now: ~now.done & (now.tries < _MOST_STEPS), advance, first)
-    return jnp.where(found.done, found.y, jnp.nan)
+    # Long implicit steps damp an oscillation that grows, so only the eigenvalues show it.
+    stable = is_stable(jnp.linalg.eigvals(found.jacobian)) if stable_only else True
+    return jnp.where(found.done & stable, found.y, jnp.nan)
 
 
 @settle.defjvp
-def _settle_jvp(rate: Rate, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _settle_jvp(rate: Rate, stable_only: bool, primals: Any, tangents: Any) -> tuple[Array, Array]:
     guess, args = primals
-    y = settle(rate, guess, args)
+    y = settle(rate, guess, args, stable_only)
     jacobian, pushed = (
         _jacobian(rate, y, args),
         jax.jvp(partial(rate, y), (args,), (tangents[1],))[1],

@@ -14,7 +14,7 @@ from jaxwwtp._core.equations import Equations
 from jaxwwtp._core.errors import InputError, SolveError, listed, require_type
 from jaxwwtp._core.model import Model
 from jaxwwtp._core.threads import one_blas_thread
-from jaxwwtp._engine.steady import settle
+from jaxwwtp._engine.steady import is_stable, settle
 from jaxwwtp._simulation.conditions import Conditions, mode_of, named_values
 from jaxwwtp._simulation.inputs import array_module
 
@@ -45,12 +45,13 @@ def steady_state(
     if np.isnan(outputs[: len(model.states)]).any():
         raise SolveError(
             f'The model "{model.name}" has no steady state that its initial values lead to. It may '
-            "oscillate or grow without limit; `simulate` will show that."
+            "oscillate or grow without limit, or a controller may drive a flow below zero. "
+            '`simulate` with start="initial" will show that.'
         )
     if growing := _growing(np.nan_to_num(jacobian), list(model.states)):
         raise SolveError(
             f'The steady state of the model "{model.name}" is unstable: {listed(growing)} would '
-            "move away from it, perhaps into a cycle. `simulate` will show that."
+            'move away from it, perhaps into a cycle. `simulate` with start="initial" shows that.'
         )
     return pd.Series(outputs, pd.Index(model.outputs, name="output"), name="steady state")
 
@@ -58,15 +59,14 @@ def steady_state(
 @partial(jax.jit, static_argnums=0)
 def _at_rest(equations: Equations, values: Array) -> tuple[Array, Array]:
     p, zero = dict(zip(equations.parameters, jnp.unstack(values), strict=False)), jnp.zeros(())
-    y = equations.at_rest(settle, values[len(p) :], p)
+    y = equations.at_rest(partial(settle, stable_only=False), values[len(p) :], p)
     outputs = equations.observe([*equations.states, *equations.outputs], zero, y, p)
     return outputs, jax.jacfwd(equations.rates, 1)(zero, y, p)
 
 
 def _growing(jacobian: Any, states: list[str]) -> list[str]:
     """The states that lead a disturbance which grows, if there is one."""
-    rates = np.linalg.eigvals(jacobian)
-    if rates.real.max() <= 1e-9 * np.abs(rates).max():
+    if is_stable(np.linalg.eigvals(jacobian)):
         return []
     rates, modes = np.linalg.eig(jacobian)
     shares = np.abs(modes[:, rates.real.argmax()])

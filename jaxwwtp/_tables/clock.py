@@ -75,6 +75,13 @@ def find_time_column(table: Table, measured: Collection[str]) -> str:
     ]
     if named:
         best = min(named, key=how_unlike_time)
+        # A logger's own clock comes first; "Fill time (s)" further right is a measurement.
+        if (
+            how_unlike_time(best) > 1
+            and named[0] == table.columns[0]
+            and not is_named_like_date(named[0])
+        ):
+            return named[0]
         first_is_numeric = candidates[0] == table.columns[0] and is_number(
             text_of(table.cells.iloc[0, 0])
         )

@@ -78,4 +78,4 @@ def is_named_like_time(name: str) -> bool:
 
 def is_named_like_date(name: str) -> bool:
     """Whether a header says "date" or "day"."""
-    return bool(re.fullmatch(r"(date|datum|day)\b.*", name, re.IGNORECASE))
+    return bool(re.fullmatch(r"(date|datum|day)\b(?! fraction).*", name, re.IGNORECASE))

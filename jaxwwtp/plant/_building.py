@@ -39,6 +39,8 @@ class Plant(Model):
         for tank in layout.hydraulics.tanks:
             if np.min(values[f"{tank}.V"]) <= 0:
                 raise InputError(f"The volume of {tank} must be positive.")
+        if np.max(values.get("settler.f_ns", 0)) > 1:
+            raise InputError("settler.f_ns is a fraction, so it cannot exceed 1.")
         for tank in layout.held:
             if np.any(values[f"{tank}.DO"] >= values["SO_sat"]):
                 raise InputError(f"The DO of {tank} must be below saturation, SO_sat.")
@@ -97,13 +99,18 @@ def assemble(
     factors: Mapping[str, str] | None = None,
 ) -> Plant:
     """`build`, with `factors`: new parameters that multiply components of the influent."""
-    whole = as_process(process)
+    if isinstance(whole := as_process(process), Plant):
+        raise InputError(f'"{whole.name}" is a plant already. Tanks hold a process, such as asm1.')
     process = unaerated(whole, oxygen := oxygen_of(whole, oxygen))
     tanks = [
         dataclasses.replace(tank, name=tank.name or f"tank{i}")
         for i, tank in enumerate(_all_of(tanks, Tank), 1)
     ]
-    streams, controllers = _all_of(streams, Stream), _all_of(controllers, Controller)
+    streams = _all_of(streams, Stream)
+    # A cascade's inner loop comes first, so that its setpoint exists for the outer to take over.
+    controllers = sorted(
+        _all_of(controllers, Controller), key=lambda c: c.acts_on.endswith(".setpoint")
+    )
     hydraulics = _hydraulics(tanks, streams, controllers, settler)
     given_solids, solids = solids, solids_of(process, solids)
     if isinstance(settler, TakacsSettler) and not any(solids.values()):
@@ -142,6 +149,11 @@ def assemble(
         process=process,
     )
     for each in controllers:
+        if each.measured not in layout.states and each.measured in _equations_of(layout).outputs:
+            raise InputError(
+                f'"{each.name}" measures {each.measured}, which is computed from the states. A '
+                "controller can measure only a state: one component in a tank or a layer."
+            )
         require_known([each.measured], layout.states, f'For "{each.name}", the plant', "state")
     equations = _equations_of(layout)
     units |= dict.fromkeys(["TSS", "COD", "BOD5", "TKN", "TN"], "g/m3") | process.units
@@ -208,7 +220,8 @@ def _hydraulics(
         require_known([stream.to] if stream.to else [], units[1:], owner, "destination")
         if stream.to == stream.source:
             raise InputError(f'The stream "{stream.name}" ends where it starts.')
-        usual = {"influent": 0.0, "settler": 0.008}.get(stream.source, 0.004) if stream.to else 0.05
+        usual = (0.008 if stream.source == "settler" else 0.004) if stream.to else 0.05
+        usual *= stream.source != "influent"
         parameter = f"{stream.name}.{'Q' if stream.ratio is None else 'ratio'}"
         pumping = usual if stream.pumping is None else stream.pumping
         pipes.append(Pipe(stream.name, stream.source, stream.to or None, parameter, pumping))
@@ -260,6 +273,11 @@ def _hand_over(
     """Replace what is controlled by the controllers' tuning, and return their integrals."""
     integrals = {}
     for each in controllers:
+        if each.acts_on in parameters and each.acts_on.endswith((".V", ".DO")):
+            raise InputError(
+                f'"{each.name}" cannot act on {each.acts_on}, which is fixed. To steer the oxygen, '
+                "act on a kLa, or on the setpoint of a controller that does."
+            )
         free = [key for key in parameters if "." in key and not key.startswith("influent.")]
         free = [key for key in free if not key.endswith((".V", ".DO"))]
         require_known([each.acts_on], free, f'For "{each.name}", the plant', "free parameter")

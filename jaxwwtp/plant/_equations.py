@@ -13,7 +13,7 @@ from jax import Array
 from jaxwwtp._core.equations import ArrayEquations, Equations, Values
 from jaxwwtp._core.model import Model
 from jaxwwtp.plant._hydraulics import Hydraulics
-from jaxwwtp.plant._process import measure_functions
+from jaxwwtp.plant._process import influent_measures, measure_functions
 from jaxwwtp.plant._settling import layer_rates
 
 
@@ -82,7 +82,8 @@ class Moment:
     def __init__(self, layout: Layout, t: Array, y: Array, p: Values) -> None:
         self.layout, self.t, self.y, self.p = layout, t, y, dict(p)
         self.names, self.tank_names = layout.kinetics.states, layout.hydraulics.tanks
-        self.integral_rates = [self._control(loop) for loop in layout.loops]
+        # Last first, since an outer loop sets the setpoint of an inner one before it.
+        self.integral_rates = [self._control(loop) for loop in layout.loops[::-1]][::-1]
         self.streams, self.onward = layout.hydraulics.flows(self.p)
         self.volumes = _vector(self.p[f"{tank}.V"] for tank in self.tank_names)
 
@@ -242,6 +243,7 @@ class PlantEquations(ArrayEquations):
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self._measures = layout, measure_functions(dict(layout.measures))
+        self._raw_measures = measure_functions(influent_measures(dict(layout.measures)))
         self._readers = self._outputs()
         super().__init__(layout.states, layout.parameters, list(self._readers))
 
@@ -260,9 +262,9 @@ class PlantEquations(ArrayEquations):
 
         return {name: partial(read, *reader) for name, reader in self._readers.items()}
 
-    def _sums(self, moment: Moment, x: Array) -> dict[str, Any]:
+    def _sums(self, moment: Moment, x: Array, measures: Mapping[str, Any]) -> dict[str, Any]:
         named = dict(zip(moment.names, x, strict=True))
-        sums = {name: function(moment.p | named) for name, function in self._measures.items()}
+        sums = {name: function(moment.p | named) for name, function in measures.items()}
         return named | {"TSS": moment.solids(x)} | sums
 
     def _outputs(self) -> dict[str, tuple[Callable[[Moment], Any], Any]]:
@@ -274,7 +276,8 @@ class PlantEquations(ArrayEquations):
         waters |= {tank: partial(Moment.leaving, unit=tank) for tank in tanks}
         readers: dict[str, tuple[Callable[[Moment], Any], Any]] = {}
         for place, water in waters.items():
-            sums = partial(lambda water, m: self._sums(m, water(m)), water)
+            own = self._raw_measures if place == "influent" else self._measures
+            sums = partial(lambda water, own, m: self._sums(m, water(m), own), water, own)
             readers |= {f"{place}.{key}": (sums, key) for key in keys}
         for name, output in layout.kinetics.outputs.items():
             in_tanks = partial(Moment.in_each_tank, function=output)

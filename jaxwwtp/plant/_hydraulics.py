@@ -61,7 +61,9 @@ class Hydraulics:
                 raise InputError(
                     f"The flows do not balance: {-least:.5g} m3/d more is drawn from {unit} by "
                     f"{listed(taken)} than reaches it, so the flow on to {following} would be "
-                    "negative. Draw less, or give the stream as a `ratio` to the influent."
+                    "negative. Draw less."
+                    + " A `ratio` to the influent would follow its lows."
+                    * (np.ptp(values["influent.Q"]) > 0)
                 )
         underflow = {
             pipe.name: streams[pipe.name] for pipe in self.pipes if pipe.source == "settler"

@@ -52,6 +52,8 @@ def as_influent(given: Any, units: Mapping[str, str]) -> Influent:
     units = {**units, "Q": "m3/d"}
     if isinstance(given, Mapping | pd.Series) and "data" not in given:
         levels = {name: as_number(x, f'The influent\'s "{name}"') for name, x in given.items()}
+        if "TSS" in levels and "TSS" not in units:
+            raise InputError("The influent's TSS follows from its components. Leave it out.")
         require_known(levels, units, "The process", "component")
         if "Q" not in levels:
             raise InputError('The influent needs its flow, "Q", in m3/d.')
@@ -172,9 +174,27 @@ def _levels(times: Any, period: float, courses: dict[str, Any]) -> dict[str, flo
         else float(course[0])
         for name, course in courses.items()
     }
-    if all(k in courses and math.isclose(courses[k][0], x) for k, x in _STANDARD_OPENING.items()):
+    if _is_standard(times, courses):
         levels |= {k: BENCHMARK[k] for k in courses if BENCHMARK.get(k) and np.ptp(courses[k])}
     return levels
+
+
+def _is_standard(times: Any, courses: dict[str, Any]) -> bool:
+    """Whether the first week is the benchmark's dry one, in every column."""
+    if not all(
+        k in courses and math.isclose(courses[k][0], x) for k, x in _STANDARD_OPENING.items()
+    ):
+        return False
+    week = times < 7 - 1e-4
+    return all(
+        math.isclose(
+            np.average(x[week], weights=None if k == "Q" else courses["Q"][week]),
+            BENCHMARK[k],
+            rel_tol=1e-3,
+        )
+        for k, x in courses.items()
+        if k in BENCHMARK and np.ptp(x)
+    )
 
 
 def diurnal_influent(days: int = 7) -> pd.DataFrame:

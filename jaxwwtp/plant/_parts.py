@@ -1,11 +1,11 @@
 """What a plant is put together from. Their numbers become the plant's parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
-from jaxwwtp._core.errors import InputError, as_count, as_number
+from jaxwwtp._core.errors import InputError, as_count, as_mapping, as_number
 
 
 def _require_positive(value: Any, what: str, *, or_zero: bool = False) -> None:
@@ -35,6 +35,7 @@ class Tank:
     def __post_init__(self) -> None:
         _require_positive(self.volume, "A tank's volume")
         _require_positive(self.kLa, "A tank's kLa", or_zero=True)
+        as_mapping(self.parameters, "A tank's parameters")
         if self.DO is not None:
             _require_positive(self.DO, "A tank's DO", or_zero=True)
             if self.kLa:
@@ -125,7 +126,8 @@ class Controller:
     Args:
         name: Its parameters are "name.setpoint", "name.gain" and so on.
         measured: A state, such as "tank5.S_O".
-        acts_on: The parameter that it takes over, such as "tank5.kLa" or "internal.Q".
+        acts_on: The parameter that it takes over, such as "tank5.kLa", "internal.Q" or, in a
+            cascade, the setpoint of another controller.
         setpoint: In the unit of what is measured.
         gain: Change of the action per unit below the setpoint.
         integral_time: In d.
@@ -150,7 +152,8 @@ class Controller:
         _require_positive(self.integral_time, f"The integral_time {what}")
         if self.tracking_time is not None:
             _require_positive(self.tracking_time, f"The tracking_time {what}")
-        limits = [as_number(x, f"A limit {what}", finite=False) for x in self.limits]
+        given = self.limits if isinstance(self.limits, Iterable) else ()
+        limits = [as_number(x, f"A limit {what}", finite=False) for x in given]
         if len(limits) != 2 or limits[0] >= limits[1]:
             raise InputError(f"The limits {what} must be (least, greatest), not {self.limits}.")
         object.__setattr__(self, "limits", tuple(limits))

@@ -47,9 +47,9 @@ def performance(
         limits: By effluent quantity; by default the benchmark's.
         solver: The ODE method and its tolerances.
     """
-    for given in (plant, before or plant):
+    for what, given in (("plant", plant), ("before", before or plant)):
         if not isinstance(given, Plant):
-            raise InputError(f"performance takes a plant, not {type(given).__name__}.")
+            raise InputError(f"performance takes a plant as `{what}`, not {type(given).__name__}.")
     assert isinstance(plant, Plant)
     if before is not None and list(before.states) != list(plant.states):
         raise InputError("`before` must be the same plant, with another influent.")

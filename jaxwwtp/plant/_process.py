@@ -22,6 +22,12 @@ _ASM1_MEASURES = {
 }
 
 
+def influent_measures(measures: dict[str, str]) -> dict[str, str]:
+    """The measures of raw wastewater, whose BOD5 the benchmark takes at 0.65 and not at 0.25."""
+    usual = _ASM1_MEASURES["BOD5"]
+    return {k: usual.replace("0.25", "0.65") if x == usual else x for k, x in measures.items()}
+
+
 def as_process(process: Any) -> Model:
     """The model that `build` was given."""
     process = process.to_model() if isinstance(process, ProcessMatrix) else process

@@ -54,3 +54,14 @@ def test_am2_rests_where_growth_equals_loss():
     assert state["S1"] == pytest.approx(p["KS1"] * loss / (p["mu1max"] - loss))
     roots = np.roots([1 / p["KI2"], 1 - p["mu2max"] / loss, p["KS2"]])
     assert state["S2"] == pytest.approx(roots.min())
+
+
+def test_a_run_cannot_start_at_the_centre_of_a_limit_cycle():
+    def brusselator(t, x, p):
+        made = x["a"] ** 2 * x["b"]
+        return {"a": 1 + made - (p["B"] + 1) * x["a"], "b": p["B"] * x["a"] - made}
+
+    model = jw.Model(brusselator, {"a": 1.0, "b": 2.0}, {"B": 2.1})  # stable below B = 2
+    assert jw.simulate(model, [1], {"B": 1.9}, start="steady").b.iloc[0] == pytest.approx(1.9)
+    with pytest.raises(jw.SolveError, match="no stable steady state"):
+        jw.simulate(model, [1], start="steady")

@@ -89,3 +89,9 @@ def test_sensitivities_from_rest_agree_with_central_differences():
         expected = ((up - down) / 0.004).unstack()
         found = exact[name].droplevel("experiment")[expected.index]
         np.testing.assert_allclose(found, expected, atol=2e-3 * expected.abs().max())
+
+
+def test_an_edited_standard_influent_keeps_its_own_means():
+    dry = pd.read_csv(shared("data/bsm1/influent_dry.csv"))
+    levels = jw.plant.bsm1(dry.assign(X_S=2 * dry.X_S)).parameters
+    assert levels["influent.X_S"].value == pytest.approx(2 * 202.32, rel=1e-3)

@@ -58,3 +58,22 @@ def test_flows_that_do_not_balance_are_refused_by_name():
         jw.simulate(plant, [1], {"drain.Q": -1})
     with pytest.raises(jw.InputError, match="Nothing leaves the bottom"):
         build(PROCESS, [Tank(10)], FEED, IdealSettler())
+
+
+def test_a_cascade_settles_on_its_outer_setpoint_and_an_overflow_is_not_pumped():
+    Controller, Stream = jw.plant.Controller, jw.plant.Stream
+    outer = Controller(
+        "nh", "tank1.S_NH", "air.setpoint", setpoint=2, gain=-0.1, integral_time=1, limits=(0.1, 6)
+    )
+    inner = Controller("air", "tank1.S_O", "tank1.kLa", setpoint=2, gain=25, integral_time=0.002)
+    streams = [
+        Stream("back", "settler", "tank1", ratio=1),
+        Stream("waste", "settler", flow=200),
+        Stream("over", "influent", ratio=0.1),
+    ]
+    influent = {"Q": 10_000, "S_S": 70, "S_NH": 30, "S_ALK": 7}
+    parts = ([jw.plant.Tank(6000, kLa=100)], influent, jw.plant.IdealSettler(), streams)
+    rest = jw.steady_state(jw.plant.build(jw.models.asm1(), *parts, [outer, inner]))
+    assert rest["tank1.S_NH"] == pytest.approx(2)
+    assert rest["energy.pumping"] == pytest.approx(0.008 * 10_000 + 0.05 * 200)
+    assert rest["influent.BOD5"] == pytest.approx(0.65 * 70)

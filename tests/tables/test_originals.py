@@ -82,12 +82,13 @@ def test_the_anammox_logs_give_about_the_authors_removal_rates():
 
 def test_a_raw_plant_sheet_loads_with_its_censored_values(problem_of):
     path = shared("data/plant_calumet_messy") / "original" / "performance_data.xlsx"
-    options = {"sheet": "Nitrogen Data (raw)", "columns": {"y": "batteryA (S2EBPR) NH3-N"}}
+    options = {"sheet": "Nitrogen Data (raw)", "columns": {"y": "primary effluent Nox-N"}}
+    options["time"] = "primary effluent date"
     with pytest.raises(jw.InputError, match="`gaps`"):
         problem_of(path, line("mg/L", "d"), **options)
     problem = problem_of(path, line("mg/L", "d"), gaps=["T/X", "S/U", "N/S"], **options)
     rows = list(openpyxl.load_workbook(path, data_only=True)[options["sheet"]].values)
-    at = rows[1].index("NH3-N", rows[0].index("batteryA (S2EBPR)"))
+    at = rows[1].index("Nox-N", rows[0].index("primary effluent"))
     cells = [str(row[at]).lstrip("<") for row in rows[2:]]
     assert_allclose(problem.data.observed, [float(x) for x in cells if x[0].isdigit()])
     assert "censored" in codes(jw.evaluate(problem, {}))
