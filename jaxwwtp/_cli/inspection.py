@@ -75,7 +75,12 @@ def _check_study(path: Path) -> bool:
         if not _conserves(problem.model):
             return False
     elif model is not None:
-        print(model, *(finding.line() for finding in model._review()), sep="\n", end="\n\n")
+        print(
+            model,
+            *(f.line() for f in model._review() if f.severity == "note"),
+            sep="\n",
+            end="\n\n",
+        )
         run_model(model, [0.0])
     print(f"{path.name} is ready to run.")
     return True

@@ -60,7 +60,8 @@ def from_options(
     mapped: dict[str, list[str]] = {}
     for output, column in pairs(columns, "--column", "OUTPUT=COLUMN"):
         mapped.setdefault(output, []).append(column)
-    experiment = reading | {"columns": mapped or None, "parameters": fixed}
+    experiment = {key: x for key, x in reading.items() if x is not None}
+    experiment |= {"columns": mapped or None, "parameters": fixed}
     experiment["units"] = dict(pairs(units, "--unit", "COLUMN=UNIT"))
     starts = {} if estimate else {k: q.value for k, q in found.parameters.items() if k not in fixed}
     for item in estimate or ():

@@ -3,7 +3,8 @@
 import copy
 import dataclasses
 import os
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -211,7 +212,26 @@ class Model:
 
     def _review(self) -> "list[Finding]":
         """What a user of this model should know."""
-        return list(self._notes)
+        return [*self._notes, *self._review_time_unit()]
+
+    def _review_time_unit(self) -> "Iterator[Finding]":
+        from jaxwwtp._core.result import Finding
+        from jaxwwtp._core.units import time_unit_named
+
+        per = {
+            time_unit_named(word): name
+            for name, parameter in self._parameters.items()
+            for word in re.findall(r"(?<=/)[a-z]+$|^[a-z]+(?=\^?-1$)", parameter.unit)
+            if time_unit_named(word)
+        }
+        own = time_unit_named(self._time_unit)
+        if self._states and own and per and own not in per:
+            unit, name = per.popitem()
+            message = (
+                f"{name} is given per {unit}, but the model's time is in {own}, and parameters are "
+                "not converted. Set the model's `time_unit`, or correct the parameter's unit."
+            )
+            yield Finding("time_unit", "warning", message)
 
     def _require_feasible(self, values: Mapping[str, Any]) -> None:
         """Refuse parameter values that make no sense. Each is a number, or its course in time."""
@@ -233,6 +253,7 @@ class Model:
             rows("parameter", self._parameters) if self._parameters else "",
             f"Outputs{' besides the states' if self._states else ''}: {listed(extra)}"
             * bool(extra),
+            "\n".join(f.line() for f in Model._review(self) if f.severity != "note"),
         ]
         return printable("\n\n".join(filter(None, parts)))
 

@@ -61,7 +61,8 @@ def convert(values: ArrayLike, source: str, target: str, what: str) -> NDArray[n
 
 def _parse(unit: str, what: str) -> tuple[Any, list[str]]:
     text = unit.translate(_PLAIN_DIGITS)
-    text = text.lower() if re.fullmatch(r"[MK]?G/(L|M3)", text) else text
+    text = text.lower() if re.fullmatch(r"[MKU]?G/(L|M3)", text) else text
+    text = re.sub(r"^(\S+?)(/\S+) as (\w+)$", r"\1 \3\2", re.sub(r"\bMLD\b", "ML/d", text))
     tags = [_SAME_SUBSTANCE.get(tag, tag) for tag in _SUBSTANCE.findall(text)]
     text = re.sub(r"(?<=[A-Za-z])(-?\d)\b", r"**\1", _SUBSTANCE.sub("", text))
     text = re.sub(r"\bMGD\b", "Mgallon/day", re.sub(r"\b(hrs?|H)\b", "h", text))

@@ -8,13 +8,12 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax import Array
 from jax.extend import core
 
 
-def hoisted(function: Callable[..., Array], *examples: Any) -> Callable[..., Array]:
+def hoisted(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
     """`function` of arrays like `examples`, with all that depends on none of them done now."""
-    closed = jax.make_jaxpr(function)(*examples)
+    closed, shapes = jax.make_jaxpr(function, return_shape=True)(*examples)
     program, known = closed.jaxpr, dict(zip(closed.jaxpr.constvars, closed.consts, strict=True))
     varying, rest = set(program.invars), []
     for equation in program.eqns:
@@ -24,11 +23,12 @@ def hoisted(function: Callable[..., Array], *examples: Any) -> Callable[..., Arr
             varying.update(equation.outvars)
             rest.append(equation)
 
-    def remainder(*arguments: Any) -> Array:
-        values = known | dict(zip(program.invars, arguments, strict=True))
+    def remainder(*arguments: Any) -> Any:
+        values = known | dict(zip(program.invars, jax.tree.leaves(arguments), strict=True))
         for equation in rest:
             _apply(equation, values)
-        return _read(program.outvars[0], values)
+        results = [_read(x, values) for x in program.outvars]
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return jax.jit(remainder)
 

@@ -18,8 +18,8 @@ from jaxwwtp._engine.hoisting import hoisted
 from jaxwwtp._engine.methods import diffrax_solver
 
 _EPS = 2.0**-52
-_FIRST_STEP = 1e-3  # of the whole span
-_LONGEST_STEP = 0.1
+FIRST_STEP = 1e-3  # of the whole span
+LONGEST_STEP = 0.1
 
 
 class Status(IntEnum):
@@ -74,6 +74,11 @@ def _error_ratio(solver: Solver, error: Array, size: Array, peak: Array) -> Arra
     return jnp.sqrt(jnp.mean(jnp.square(error / tolerance)))
 
 
+def span_of(times: Array) -> Array:
+    """Where a solve ends: just past the last time, so that a step encloses it."""
+    return lax.stop_gradient(times[-1]) * (1 + 4 * _EPS) + 1e-100
+
+
 def march(
     flow: Flow, solver: Solver, stops: Array, times: Array, args: Any
 ) -> tuple[Array, Outcome]:
@@ -83,7 +88,7 @@ def march(
     on one sees the state after the kick.
     """
     method = diffrax_solver(solver)
-    span = lax.stop_gradient(times[-1]) * (1 + 4 * _EPS) + 1e-100
+    span = span_of(times)
     ends = jnp.minimum(jnp.append(stops[1:], jnp.inf), span)
     zero, none = jnp.zeros(()), jnp.zeros((), int)
     shape = (initial := flow.start(args)).shape
@@ -144,7 +149,7 @@ def march(
                 (y, jnp.clip(log_error, -9.0, 0.0), peak, new_memory),
                 (now.y, now.last_error, now.peak, memory),
             )
-            step = jnp.minimum(step, _LONGEST_STEP * span) if solver.step is None else now.step
+            step = jnp.minimum(step, LONGEST_STEP * span) if solver.step is None else now.step
             return _Progress(
                 reached, y, step, last_error, peak, attempts, status, saved, count
             ), memory
@@ -158,7 +163,7 @@ def march(
     start = _Progress(
         t=zero,
         y=initial,
-        step=_FIRST_STEP * span if solver.step is None else zero + solver.step,
+        step=FIRST_STEP * span if solver.step is None else zero + solver.step,
         last_error=zero,
         peak=jnp.zeros(shape[-1]),
         attempts=none,

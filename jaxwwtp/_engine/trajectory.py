@@ -28,6 +28,10 @@ class Forcing(NamedTuple):
     scaled: Any  # (inputs,) true where the input multiplies the parameter, and does not replace it
     held: Any  # (states,) false where a state starts at its steady value
 
+    def inputs_at(self, t: Array, segment: Array) -> Array:
+        """The inputs at a time within a segment."""
+        return self.levels[segment] + self.slopes[segment] * (t - self.stops[segment])
+
 
 class Schedule(NamedTuple):
     """One experiment as arrays."""
@@ -94,8 +98,8 @@ class System:
     def rate(self, t: Array, y: Array, segment: Array, args: Any) -> Array:
         """dy/dt within a segment."""
         values, forcing = args
-        inputs = forcing.levels[segment] + forcing.slopes[segment] * (t - forcing.stops[segment])
-        return self.equations.rates(t, y, self.parameters(values, forcing, inputs))
+        p = self.parameters(values, forcing, forcing.inputs_at(t, segment))
+        return self.equations.rates(t, y, p)
 
 
 def _states(system: System, values: tuple[Array, ...], schedule: Schedule) -> tuple[Array, Outcome]:

@@ -7,16 +7,19 @@ from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.result import Finding
 from jaxwwtp._core.units import convert, is_understood, time_unit_named
 from jaxwwtp._estimation.run import Run
+from jaxwwtp._tables.clock import rival_time_column
+from jaxwwtp._tables.grids import Percentage
 from jaxwwtp._tables.names import is_named_like_time, unit_in_header
 
+_UNIT_LIKE = re.compile(r"[(\[](.+)[)\]]|_([a-zµ]{1,4}/\w+)$")
 _NOTES = ("time_column", "censored", "unit_converted")
-_RUN_NAMES = ("experiment", "run", "reactor", "batch", "bottle")
+_RUN_NAMES = ("experiment", "run", "reactor", "batch", "bottle", "site", "location", "tank")
 
 
 def review_data(run: Run) -> Iterator[Finding]:
     """Every check of one experiment's data."""
     source = run.table.source
-    for check in (_reading, _time_column, _columns, _timing):
+    for check in (_reading, _beside_the_values, _time_column, _columns, _timing):
         for code, message in check(run):
             placed = message if message.startswith(source) else f"{source}: {message}"
             yield Finding(code, "note" if code in _NOTES else "warning", placed)
@@ -47,6 +50,44 @@ def _reading(run: Run) -> Iterator[tuple[str, str]]:
             )
 
 
+def _beside_the_values(run: Run) -> Iterator[tuple[str, str]]:
+    """What other cells, or a cell's format, say about the values."""
+    table, stated = run.table, run.experiment._units
+    for output, columns in run.columns.items():
+        unsettled = [x for x in columns if x not in stated]
+        if len({bool(table.unit_of(x)) for x in unsettled}) > 1:
+            yield (
+                "column_unit",
+                f"only some replicates of {output} have a unit. Give each one with `units`.",
+            )
+        for column in unsettled:
+            if "%" in run.conditions.model.units[output] and any(
+                isinstance(x, Percentage) for x in table.cells[column].head(1000)
+            ):
+                yield (
+                    "column_unit",
+                    f'"{column}" shows 0.95 as 95%, and is read as 0.95. Remove that format, or '
+                    "confirm it with `units`.",
+                )
+    if table.members:
+        return
+    for column in set(table.columns) - set(run.observations.column):
+        if column.lower() in ("unit", "units", "uom") and not stated:
+            yield (
+                "column_unit",
+                f'the units in the column "{column}" are not applied. Give them with `units`.',
+            )
+        elif (
+            table.cells[column].dtype.kind not in "fiu"
+            and table.cells[column].isin(["<", "<="]).any()
+        ):
+            yield (
+                "reading",
+                f'the "<" in the column "{column}" is not applied. Write it before the value, as '
+                'in "<0.05".',
+            )
+
+
 def _time_column(run: Run) -> Iterator[tuple[str, str]]:
     experiment, column = run.experiment, run.time_column
     if experiment._settled:
@@ -55,6 +96,13 @@ def _time_column(run: Run) -> Iterator[tuple[str, str]]:
     others = set(experiment._table.columns) - {column, *run.observations.column}
     if not experiment._time and others and not is_named_like_time(column):
         yield "time_column", f'no column is named like a time, so the first, "{column}", is used.'
+    used = {column, run.clock.day_column, *run.observations.column}
+    if not experiment._time and (rival := rival_time_column(run.table, used, run.clock.values)):
+        yield (
+            "clock",
+            f'all times are taken from "{column}", and "{rival}" is not used. Name the column, or '
+            "a pair of day and clock, with `time`.",
+        )
     hinted, assumed = unit_in_header(column), time_unit_named(run.conditions.model.time_unit)
     stated, written = (
         run.clock.in_seconds or run.time_unit,
@@ -70,6 +118,13 @@ def _time_column(run: Run) -> Iterator[tuple[str, str]]:
             "time_unit",
             f'the file gives "{column}" in {written}, but it is read in {run.time_unit}, as asked.',
         )
+    remark = re.search(r"[(\[](.+)[)\]]", column)
+    if not stated and assumed and not hinted and remark and run.conditions.model.states:
+        yield (
+            "time_unit",
+            f'the column "{column}" is read in {assumed}, since "{remark[1]}" is no unit of time '
+            "that is known. Give the `time_unit`.",
+        )
     if not stated and hinted and assumed and hinted != assumed:
         yield (
             "time_unit",
@@ -82,9 +137,9 @@ def _time_column(run: Run) -> Iterator[tuple[str, str]]:
 def _columns(run: Run) -> Iterator[tuple[str, str]]:
     experiment, model, found = run.experiment, run.conditions.model, set(run.observations.column)
     for output, column in ((o, c) for o, columns in run.columns.items() for c in columns):
-        unit, bracket = model.units[output], re.search(r"[(\[](.+)[)\]]$", column)
+        unit, bracket = model.units[output], _UNIT_LIKE.search(column)
         known = run.table.unit_of(column)
-        written = known or (bracket[1] if bracket else "")
+        written = known or ((bracket[1] or bracket[2]) if bracket else "")
         if column not in found:
             yield "empty_column", f'the column "{column}" has no values.'
         elif (
@@ -118,7 +173,9 @@ def _differs(written: str, unit: str, is_unit: bool) -> bool:
     try:
         return bool(abs(convert(1.0, written, unit, "") - 1) > 1e-9)
     except InputError:
-        return is_unit or "/" in written  # Other brackets hold remarks, as in "DO (probe 2)".
+        return (
+            is_unit or "/" in written or "%" in written
+        )  # Other brackets hold remarks, as in "DO (probe 2)".
 
 
 def _timing(run: Run) -> Iterator[tuple[str, str]]:

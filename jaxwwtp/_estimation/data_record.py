@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxwwtp._core.errors import listed
+from jaxwwtp._core.units import is_understood
 from jaxwwtp._estimation.run import Run
 
 _SPANS_SHOWN = 8
@@ -53,7 +54,12 @@ def record_of(run: Run) -> list[dict[str, Any]]:
                 for (name, why), rows in run.dropped.items()
                 if name == column
             ]
-    used = {run.time_column, *experiment._time, *(column for column, _, _ in entries)}
+    used = {
+        run.time_column,
+        run.clock.day_column,
+        *experiment._time,
+        *(column for column, _, _ in entries),
+    }
     for name, series in experiment._inputs.items():
         if isinstance(series, str):
             column = series
@@ -86,8 +92,6 @@ def record_rows(runs: list[Run]) -> list[list[str]]:
 
 
 def _conversion(given: str, unit: str) -> str:
-    return (
-        f", from {given} to {unit}"
-        if given and unit and given != unit
-        else f", in {given or unit}" * bool(given or unit)
-    )
+    if given and unit and given != unit and is_understood(given) and is_understood(unit):
+        return f", from {given} to {unit}"
+    return f", in {unit or given}" * bool(given or unit)

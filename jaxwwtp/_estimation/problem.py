@@ -97,8 +97,16 @@ class Problem:
 
     @property
     def data(self) -> pd.DataFrame:
-        """Every measurement in the model's units: experiment, output, time, observed, weight."""
-        return self._observations[["experiment", "output", "time", "observed", "weight"]].copy()
+        """Every measurement in the model's units: experiment, output, time, observed, weight.
+
+        If the files have values below a limit, `censored` marks those, and `observed` is the limit.
+        """
+        rows = self._observations
+        data, below = (
+            rows[["experiment", "output", "time", "observed", "weight"]],
+            rows.observed <= rows.below,
+        )
+        return data.assign(censored=below) if below.any() else data.copy()
 
     @cached_property
     def _observations(self) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from jaxwwtp._core.units import convert, is_understood, time_unit_named
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._simulation.conditions import Conditions, mode_of, named_values
 from jaxwwtp._simulation.inputs import Input, as_input
-from jaxwwtp._tables.clock import Elapsed, elapsed, find_time_column
+from jaxwwtp._tables.clock import Elapsed, elapsed, find_time_columns
 from jaxwwtp._tables.names import is_named_like_time, key_of, split_unit
 from jaxwwtp._tables.table import Table
 from jaxwwtp.noise._base import Noise
@@ -72,7 +72,7 @@ def read_run(model: Model, experiment: Experiment, name: str, noise: Noise) -> R
         time_column, times = _operating_points(model, experiment)
         clock, unit = Elapsed(times, False), None
     else:
-        time_columns = experiment._time or [find_time_column(table, measured)]
+        time_columns = experiment._time or find_time_columns(table, measured)
         time_column, timing = time_columns[-1], experiment._timing
         timing = replace(timing, unit=timing.unit or experiment._units.get(time_column))
         clock = elapsed(table, time_columns, timing)

@@ -237,7 +237,7 @@ class MatrixModel(Model):
 
     def _review(self) -> list[Finding]:
         values = tuple(p.value for p in self._parameters.values())
-        return [*self._notes, *_imbalances(self._matrix, values)]
+        return [*super()._review(), *_imbalances(self._matrix, values)]
 
 
 @lru_cache(maxsize=32)

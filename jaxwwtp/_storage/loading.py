@@ -52,8 +52,10 @@ def _content(file: Path) -> dict[str, Any]:
     raw = read_bytes(file, most=4 * 10**9)
     try:
         content = json.loads(raw)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{file.name} is not JSON ({error}). Load a results.json.") from None
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"{file.name} is not JSON, or is cut short. Load a results.json."
+        ) from None
     if not isinstance(content, dict) or not {"format", "problem"} <= content.keys():
         raise InputError(f"{file.name} holds no results of jaxwwtp.")
     if content["format"] != RESULTS_FORMAT:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from jaxwwtp._core.errors import InputError, as_number, require_choice, require_type
 from jaxwwtp._core.units import convert, time_unit_named
 from jaxwwtp._tables.cells import is_number, read_number, text_of
-from jaxwwtp._tables.moments import ORDERS, moment_of
+from jaxwwtp._tables.moments import DAY, ORDERS, moment_of
 from jaxwwtp._tables.names import how_unlike_time, is_named_like_date, is_named_like_time
 from jaxwwtp._tables.table import Table
 from jaxwwtp._tables.timelines import Timeline, timelines
@@ -58,6 +58,7 @@ class Elapsed(NamedTuple):
     doubts: tuple[str, ...] = ()
     inside: Any = True
     account: str = ""
+    day_column: str | None = None
 
 
 def find_time_column(table: Table, measured: Collection[str]) -> str:
@@ -92,26 +93,53 @@ def find_time_column(table: Table, measured: Collection[str]) -> str:
     raise InputError(f'{table.source} has no column "time". Name the time column with `time`.')
 
 
+def _kind_of(table: Table, column: str) -> str:
+    """What a column's first cell is: "day" for a date without a time, a Moment's kind, or ""."""
+    first = next((x for x in table.cells[column] if not table.convention.is_gap(x)), None)
+    if (moment := moment_of(first)) is None:
+        return ""
+    return "day" if moment.kind == "date" and not moment.seconds % DAY else moment.kind
+
+
+def find_time_columns(table: Table, measured: Collection[str]) -> list[str]:
+    """The time column; or if that holds days, it and the clock times that go with it."""
+    found = find_time_column(table, measured)
+    if _kind_of(table, found) == "day":
+        clocks = [x for x in table.columns if _kind_of(table, x) == "clock time"]
+        moments = map(moment_of, table.cells[found].head(100))
+        if len(clocks) == 1 and not any(x.seconds % DAY for x in moments if x):
+            return [found, *clocks]
+    return [found]
+
+
 def date_column_beside(table: Table, column: str) -> str | None:
     """The column that gives the day of a column of clock times."""
-
-    def first(name: str) -> Any:
-        return next((x for x in table.cells[name] if not table.convention.is_gap(x)), None)
-
-    def kind(name: str) -> str:
-        return getattr(moment_of(first(name)), "kind", "")
-
-    if kind(column) != "clock time":
+    if _kind_of(table, column) != "clock time":
         return None
-    others = [name for name in table.columns if name != column and is_named_like_date(name)]
-    return next(
-        (
-            name
-            for name in others
-            if kind(name) == "date" or table.labels(name).replace("", np.nan).nunique() > 1
-        ),
-        None,
+    others = sorted(
+        set(table.columns) - {column},
+        key=lambda x: (not is_named_like_date(x), table.columns.index(x)),
     )
+    for name in others:
+        is_counted = (
+            is_named_like_date(name) and table.labels(name).replace("", np.nan).nunique() > 1
+        )
+        if is_counted or _kind_of(table, name) == "day":
+            return name
+    return None
+
+
+def rival_time_column(table: Table, used: Collection[str | None], times: Any) -> str | None:
+    """A column that is not used, and may hold the times of some measurements or a part of them."""
+    falls_back = (np.diff(times[~np.isnan(times)]) < 0).any()
+    for name in (name for name in table.columns if name not in used):
+        kind = _kind_of(table, name)
+        is_rival = (
+            falls_back if kind else how_unlike_time(name) < 2 and not is_named_like_date(name)
+        )
+        if is_rival and table.labels(name).nunique() > 1:
+            return name
+    return None
 
 
 def elapsed(table: Table, columns: Sequence[str], timing: Timing) -> Elapsed:
@@ -125,7 +153,8 @@ def elapsed(table: Table, columns: Sequence[str], timing: Timing) -> Elapsed:
     spelt = spelt or (text_of(first) == "0" and moment_of(table.cells[column].iloc[-1]) is not None)
     form, doubts = (None, ()) if spelt else _serial_form(table, column, timing)
     if not spelt and form == "number" and len(columns) == 1:
-        return _of_numbers(table, column, timing)
+        plain = _of_numbers(table, column, timing)
+        return plain._replace(doubts=(*doubts, *plain.doubts))
     day = date_column_beside(table, column) if len(columns) == 1 else columns[0]
     options = timelines(table, column, day, timing.format or form, timing.timezone)
     found, failures = [], []
@@ -147,7 +176,7 @@ def elapsed(table: Table, columns: Sequence[str], timing: Timing) -> Elapsed:
                 f'as "{options[0].example}". Give `time_format`: "dmy" for the day first, "mdy" '
                 'for the month, or "ymd".'
             )
-    return found[0]._replace(doubts=(*doubts, *found[0].doubts))
+    return found[0]._replace(doubts=(*doubts, *found[0].doubts), day_column=day)
 
 
 def _serial_form(table: Table, column: str, timing: Timing) -> tuple[str, tuple[str, ...]]:
@@ -164,6 +193,11 @@ def _serial_form(table: Table, column: str, timing: Timing) -> tuple[str, tuple[
         return "number", ()
     if re.search(r"day fraction|fraction of (a |the )?day", column, re.IGNORECASE):
         return "day fraction", ()
+    if re.match(r"uhrzeit|clock|time of day", column, re.IGNORECASE):
+        return "number", (
+            f'"{column}" is read as plain numbers. If 8.30 means 08:30, give a `time_format` such '
+            'as "%H.%M"; or "number" to confirm.',
+        )
     values = pd.Series(table.numbers(column)).dropna()
     could_be_days = (
         values.between(32_874, 54_789).all() and values.max() - values.min() < 3_660
@@ -263,6 +297,13 @@ def _since_start(line: Timeline, timing: Timing, table: Table, column: str) -> E
                     if _is_open(end)
                     else line.locate(end, "An end of the window", ends[0] if ends else None)
                 )
+        last = timing.window[1]
+        if (
+            ends[1] is not None
+            and ":" not in str(last)
+            and getattr(moment_of(last), "kind", "") == "date"
+        ):
+            ends[1] += DAY - 1e-3  # A day as the end means all of that day.
         inside = _inside(seconds, ends, table.source)
         if (
             zero is None

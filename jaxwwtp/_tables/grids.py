@@ -31,6 +31,23 @@ class Computed(NamedTuple):
     value: Any
 
 
+class Percentage(float):
+    """A fraction that a workbook shows times 100."""
+
+
+def _as_shown(cell: Any) -> Any:
+    """A cell's value, with what its format adds to the meaning."""
+    # A formula that gives empty text is stored with a type and without a value.
+    if cell.value is None:
+        return "" if cell.data_type == "str" else None
+    if cell.data_type == "n" and cell.has_style:
+        if re.match(r'["\\]?<', cell.number_format):
+            return f"<{cell.value:e}"
+        if re.search("[0#] ?%$", cell.number_format):
+            return Percentage(cell.value)
+    return cell.value
+
+
 def is_workbook(content: bytes) -> bool:
     """Whether a file is a zip archive, as .xlsx is."""
     return content.startswith(b"PK\x03\x04")
@@ -127,8 +144,7 @@ def _load(content: bytes, source: str, only: str | None, stored_values: bool) ->
     import openpyxl
 
     def values(cells: Any) -> list[Any]:
-        # A formula that gives empty text is stored with a type and without a value.
-        row = ["" if x.value is None and x.data_type == "str" else x.value for x in cells]
+        row = list(map(_as_shown, cells))
         while row and row[-1] is None:  # Formatting alone can stretch a row to 16,384 cells.
             row.pop()
         return row

@@ -134,6 +134,11 @@ def lay_out(
             written = text_of(cell).lstrip("# ")
             if not is_gap(written) and not _UNITS_LABEL.fullmatch(written):
                 units[i] = written if (unit := as_unit(written)) is None else unit
+    elif heads and heads[0] - 1 in grid and rows.is_units(heads[0] - 1) and not any(units):
+        doubts.append(
+            f"row {heads[0] - 1} looks like units, which are not applied above the names. Move it "
+            "below them, or give `units`."
+        )
     remarks = skipped["comment"] = [n for n in below if rows.is_remark(n)]
     repeats = skipped["repeated header"] = [
         n for n in below if heads and grid[n] == grid[heads[-1]]
@@ -151,6 +156,13 @@ def lay_out(
         footer.insert(0, body.pop())
     if not body:
         raise InputError(f"{source} has no data: it needs a row of column names, then values.")
+    first_named = next((i for i, name in enumerate(names) if name), 0)
+    unnamed = [i for i in rows.columns if i > first_named and not names[i]]
+    if unnamed:
+        doubts.append(
+            f"column {column_letters(unnamed[0])} has values and no name, as under a merged cell, "
+            "so it is not read. Name it."
+        )
     return Layout(
         names,
         ["" if unit == "-" else unit for unit in units],

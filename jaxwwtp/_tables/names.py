@@ -5,17 +5,18 @@ import unicodedata
 
 from jaxwwtp._core.units import time_unit_named
 
-_AMOUNT = r"(?:[kmµμunp]?(?:g|mol|eq)|[mµμu]?[lL]|N?[cd]?m3|m2|[MK]?G(?=/))"
+_AMOUNT = r"(?:[kmµμunp]?(?:g|mol|eq)|[Mmµμu]?[lL]|N?[cd]?m3|m2|[MKU]?G(?=/))"
 _SUBSTANCE = r"(?:[ _-]?[A-Z][A-Za-z\d-]{0,7})?"
 _PER = r"(?:\s?/.{1,30}|[ .·*]\S{1,8}[-−]\d.{0,20})"
 _RATIO = rf"(?:{_AMOUNT}{_SUBSTANCE}{_PER}|(?:1|m|%)?/\w{{1,6}}|(?:s|min|h|d|day)\^?[-−]1)"
 _SIMPLE = (
-    rf"{_AMOUNT}{_SUBSTANCE}|%|[°º] ?[CF]|deg[CF]|K|[hkM]?Pa|m?bar|pp[mb]|[mµμ]M|m?V|NTU|MGD|[cm]?m"
+    rf"{_AMOUNT}{_SUBSTANCE}|%|[°º] ?[CF]|deg[CF]|K|[hkM]?Pa|m?bar|pp[mb]|"
+    "[mµμ]M|m?V|NTU|M[GL]D|[cm]?m"
 )
 _FORMAT = r"[dmyhsDMYHS]{1,4}(?:[-/.: ][dmyhsDMYHS]{1,4})+"
 _UNIT = re.compile(rf"{_RATIO}|{_SIMPLE}|{_FORMAT}|-")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])", re.DOTALL)
-_TRAILING = re.compile(rf"(.+?)(?:,\s*|\s+in\s+|\s+/\s+|\s+)({_RATIO})")
+_TRAILING = re.compile(rf"([^(\[]+?)(?:,\s*|\s+in\s+|\s+/\s+|\s+)({_RATIO})")
 _TRAILING_TIME = re.compile(r"(time|t|zeit)\s*(?:,|/|\sin\s)\s*(\w+)", re.IGNORECASE)
 _LONGEST = 200
 

@@ -29,7 +29,7 @@ _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _LONG_NAMES = (
     ("variable", "parameter", "analyte", "determinand", "quantity", "component", "output"),
     ("value", "result", "concentration"),
-    ("unit", "units"),
+    ("unit", "units", "uom"),
 )
 
 
@@ -201,11 +201,11 @@ def _table(
 
 def _spread(table: Table, long: Any) -> Table:
     """A long layout gains a column for each quantity that it names, and keeps its rows."""
+    keys = {key_of(split_unit(name)[0]): name for name in reversed(table.columns)}
+    label, value, unit = (
+        next((keys[x] for x in usual if x in keys), None) for usual in _LONG_NAMES
+    )
     if long is None:
-        keys = {key_of(split_unit(name)[0]): name for name in reversed(table.columns)}
-        label, value, unit = (
-            next((keys[x] for x in usual if x in keys), None) for usual in _LONG_NAMES
-        )
         if (
             label is None
             or value is None
@@ -213,7 +213,7 @@ def _spread(table: Table, long: Any) -> Table:
         ):
             return table
     elif len(given := as_names(long, "long")) in (2, 3):
-        label, value, unit = [*map(table.named, given), None][:3]
+        label, value, unit = [*map(table.named, given), unit][:3]
     else:
         raise InputError("long names the columns of the quantity, its value and perhaps its unit.")
     assert label is not None and value is not None

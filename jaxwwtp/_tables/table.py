@@ -104,6 +104,11 @@ class Table:
         values, unit = np.array(values, float), unit or self.unit_of(name)
         for each in filter(None, rows.unique()):
             if each != unit and is_understood(each) and is_understood(unit):
+                if (bare := (rows == "") & ~np.isnan(values)).any():
+                    raise InputError(
+                        f"{self.place(bare.idxmax(), name)} has no unit, and others are in "
+                        f'"{each}". Write it, or give one for all with `units`.'
+                    )
                 try:
                     values[rows == each] = convert(values[rows == each], each, unit, what)
                 except InputError as error:
@@ -133,7 +138,15 @@ class Table:
                     f'{self.source} has no row in which "{name}" is {value}. '
                     f"The column holds {listed(labels.unique())}."
                 )
-            table = table.only(keep.to_numpy())
+            if (
+                unclear := ~keep & labels.str.casefold().isin(["", label_of(value).casefold()])
+            ).any():
+                doubt = (
+                    f'row {unclear.idxmax()} is left out, since its "{name}" is empty or in '
+                    f"another case. If it belongs to {value}, label it so."
+                )
+                table = dataclasses.replace(table, doubts=(*table.doubts, doubt))
+            table = table.only(keep.to_numpy(), f'another "{name}"')
         return table
 
     def only(self, keep: Any, reason: str = "") -> Self:

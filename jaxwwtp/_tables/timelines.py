@@ -113,7 +113,9 @@ def _moments(table: Table, column: str, form: str | None) -> pd.DataFrame:
             moment = Moment("duration", 0.0)
         if moment is None and not table.convention.is_gap(cell):
             place = table.place(table.cells.index[np.argmax(codes == i)], column)
-            raise InputError(f'{place}: "{text_of(cell)[:80]}" is not a time. {_SPELLINGS}')
+            raise InputError(
+                f'{place}: "{text_of(cell)[:80]}" is not a time like the others. {_SPELLINGS}'
+            )
         read.append(moment or ("", np.nan, ""))
     found = pd.DataFrame([*read, ("", np.nan, "")], columns=list(Moment._fields)).iloc[codes]
     found = found.set_axis(table.cells.index)
@@ -179,13 +181,16 @@ def _on_days(
         ).dropna()
     else:
         days = _moments(table, day, form)
+    is_filled = ~clock.index.isin(days.index)
     days = days.reindex(table.cells.index).ffill().loc[clock.index]
     wrong = (days.kind != "date") | (days.seconds % DAY != 0) | (clock.kind != "clock time")
     if wrong.any():
         raise InputError(
             f'{table.place(wrong.idxmax(), day)} must hold a day, and "{column}" a clock time.'
         )
-    return days.assign(seconds=days.seconds + clock.seconds)
+    # Under a day that is written once, a clock that falls back has passed midnight.
+    nights = ((clock.seconds.diff() < 0) & is_filled).groupby(np.cumsum(~is_filled)).cumsum()
+    return days.assign(seconds=days.seconds + clock.seconds + DAY * nights)
 
 
 def _orders(table: Table, column: str, moments: pd.DataFrame, form: str | None) -> list[str]:

@@ -20,7 +20,7 @@ from jaxwwtp._core.errors import (
 from jaxwwtp._core.model import Pattern
 from jaxwwtp._core.result import Finding
 from jaxwwtp._core.units import convert, is_understood, time_unit_named
-from jaxwwtp._tables.clock import Timing, elapsed, find_time_column
+from jaxwwtp._tables.clock import Timing, elapsed, find_time_columns
 from jaxwwtp._tables.names import is_named_like_date, unit_in_header
 from jaxwwtp._tables.reading import OPTIONS, read_table
 from jaxwwtp._tables.table import Table
@@ -101,9 +101,9 @@ def _courses(
             f'{table.source} has no column "Q" for the flow in m3/d. It has '
             f"{listed(table.columns)}."
         )
-    clocks = [*map(table.named, as_names(options.get("time", ()), "time"))] or [
-        find_time_column(table, set(columns.values()))
-    ]
+    clocks = [*map(table.named, as_names(options.get("time", ()), "time"))] or find_time_columns(
+        table, set(columns.values())
+    )
     time = clocks[-1]
     unit = options.get("time_unit") or time_unit_named(table.unit_of(time)) or unit_in_header(time)
     clock = elapsed(

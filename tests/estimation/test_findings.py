@@ -128,7 +128,7 @@ def test_a_point_that_proportional_noise_would_make_exact_is_named():
 @pytest.mark.parametrize(
     ("table", "arguments", "code"),
     [
-        ({"time": [1, 2], "S (ug/L)": 1}, {"columns": {"S": "S (ug/L)"}}, "column_unit"),
+        ({"time": [1, 2], "S (ug/L)": 1}, {"columns": {"S": "S (ug/L)"}}, "unit_converted"),
         ({"time": [1, 2], "S": 1}, {"doses": [jw.Dose(90, {"S": 1})]}, "late_dose"),
         ({"time": [15.3, 15.4], "S": 1}, {}, "late_start"),
         ({"id": [1, 2], "age": [1, 5], "S": 1}, {}, "time_column"),

@@ -4,6 +4,7 @@ import io
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -40,6 +41,8 @@ def doubts(problem):
         ("time,S\n0,1\n" + BODY + "4,1\n", {"window": (0.5, 3)}),
         ("time,S\n0.5,9.25\n0.7,0\n1,8.5\n2,0\n3,4\n", {"every": 2}),
         (BODY, {"header": 0, "time": "A", "columns": {"S": "B"}}),
+        ("time,S (g/L as N)\n0.5,0.00925\n1,0.0085\n3,0.004\n", {}),
+        ("time,a,x,UOM\n0.5,S,9250,UG/L\n1,S,8.5,mg/L\n3,S,4,mg/L\n", {"long": ["a", "x"]}),
         ("time,NH₄ -N\n" + BODY, {"columns": {"S": "nh4-n"}}),
         ("time,analyte,value\n0.5,S,9.25\n0.5,pH,7\n1,S,8.5\n3,S,4\n", {}),
         (
@@ -84,9 +87,13 @@ def test_a_spelling_of_time_gives_the_hours_that_passed(read, times, options, ho
     assert_allclose(read(content, **options).time, hours, atol=1e-9)
 
 
-def test_a_date_column_gives_the_day_of_a_clock_column(read):
-    content = "Date;Time;S\n30.04.2024;08:00;1\n;20:00;2\n02.05.2024;08:30;3\n"
-    assert_allclose(read(content).time, [0, 12, 48.5])
+@pytest.mark.parametrize(
+    "names", ["Date;Time", "Datum;Uhrzeit", "Date;Sample time", "Taken on;Time"]
+)
+def test_a_date_column_gives_the_day_of_a_clock_column(read, names):
+    content = f"{names};S\n30.04.2024;08:00;1\n;20:00;2\n;02:00;2\n02.05.2024;08:30;3\n"
+    assert_allclose(read(content).time, [0, 12, 18, 48.5])
+    assert_allclose(read(content, window=(None, "01.05.2024")).time, [0, 12, 18])
 
 
 @pytest.mark.parametrize(
@@ -94,6 +101,14 @@ def test_a_date_column_gives_the_day_of_a_clock_column(read):
     [
         ("time;S\n0,5;1.250\n", "decimal"),
         ("time,S\n45351.25,1\n45351.5,2\n", "time_format"),
+        ("time,X,time,S\n0,1,0,10\n1,2,5,8\n", "time"),
+        ("Date,Hour,S\n2024-03-01,8,10\n2024-03-01,20,8\n2024-03-02,8,6\n", "time"),
+        ("Zeit (Tage),S\n0,1\n1,2\n", "time_unit"),
+        ("Uhrzeit;S\n8.30;10\n9.00;8\n", "time_format"),
+        ("min,g/L\ntime,S\n0,1\n1,2\n", "units"),
+        ("time,S,unit\n0,1,g/L\n1,2,g/L\n", "units"),
+        ("time,S rep1,S rep2\nh,g/L,\n0,1,1\n1,2,2\n", "units"),
+        ("time,site,S\n0,in,9\n0,out,1\n1,in,8\n", "where"),
         ("time,S\n00:00,1\n00:30,2\n", "time_format"),
         ("time,S\n0,1\n1,2\ntime,S\n0,3\n", "exclude"),
         ("time,S\n0,1\n1,-9999\n2,3\n3,2\n", "gaps"),
@@ -102,6 +117,37 @@ def test_a_date_column_gives_the_day_of_a_clock_column(read):
 )
 def test_a_likelier_reading_warns_and_names_the_option(problem_of, content, option):
     assert f"`{option}`" in doubts(problem_of(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "words"),
+    [
+        ("run,time,S\nA,0,10\n,1,8\nB,0,9\n", {"where": {"run": "A"}}, "row 3 is left out"),
+        ("time,S,,\n0,10,11,12\n1,8,9,7\n", {}, "column C has values and no name"),
+        ("time,flag,S\n0,,10\n1,<,0.5\n", {}, '"<" in the column "flag"'),
+        *(
+            (f"time,{name}\n0,1\n1,2\n", {"columns": {"S": name}}, "`units`")
+            for name in ("S (% sat)", "S (g/L) filtered", "S_g/L")
+        ),
+    ],
+)
+def test_what_is_not_applied_is_named(problem_of, content, options, words):
+    assert words in doubts(problem_of(content, **options))
+
+
+def test_rates_in_another_unit_than_the_models_time_are_named(problem_of):
+    rate = {"k": jw.Parameter(2, unit="1/h")}
+    daily = jw.Model(lambda t, x, p: {"S": -p["k"] * x["S"]}, {"S": 10.0}, rate)
+    assert "k is given per h" in doubts(problem_of("time (h),S\n0,1\n1,2\n", daily))
+
+
+def test_a_less_than_sign_in_a_cells_format_censors_it(read):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for row in [["time", "S"], [0, 3], [1, 0.5]]:
+        book.active.append(row)
+    book.active["B3"].number_format = '"<"0.00'
+    book.save(content)
+    assert list(read(content.getvalue()).censored) == [False, True]
 
 
 def test_a_censored_value_counts_as_a_bound_and_not_as_a_measurement(problem_of):
