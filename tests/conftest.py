@@ -1,7 +1,10 @@
+import os
+
 import matplotlib
 import pytest
 
 matplotlib.use("agg")
+os.environ["JAXWWTP_CACHE"] = ""  # Tests leave the user's own cache alone.
 
 
 @pytest.fixture

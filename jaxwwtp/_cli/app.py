@@ -10,6 +10,8 @@ from typer import Argument, Option
 
 from jaxwwtp import __version__
 from jaxwwtp._cli.arguments import pairs, spread_values
+from jaxwwtp._cli.cluster import executor_for
+from jaxwwtp._cli.compile_cache import compile_cache
 from jaxwwtp._core.errors import Error
 from jaxwwtp._core.text import printable
 
@@ -23,6 +25,9 @@ app = typer.Typer(
 
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results.")]
 AsJson = Annotated[bool, Option("--json", help="Print the results as JSON.")]
+Workers = Annotated[int | None, Option(metavar="N", min=1, help="Run batches in N processes.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run batches on a Dask cluster.")]
+Checkpoint = Annotated[Path | None, Option(metavar="DIR", help="Keep batches here, and resume.")]
 TimeUnit = Annotated[str | None, Option(metavar="UNIT", help="By default the model's.")]
 Values = Annotated[
     list[str] | None,
@@ -38,11 +43,13 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _about(
+    context: typer.Context,
     version: Annotated[
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Calibrate wastewater and bioprocess models, and learn how far to trust the result."""
+    context.with_resource(compile_cache())
 
 
 @app.command()
@@ -66,11 +73,15 @@ def run(
     ] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
 ) -> None:
     """Run a study file; save a report, JSON and CSV tables."""
     from jaxwwtp._cli import studies
 
-    studies.run(study, out, overwrite, as_json)
+    with executor_for(workers, scheduler) as executor:
+        studies.run(study, out, overwrite, as_json, executor=executor, checkpoint=checkpoint)
 
 
 @app.command()
@@ -122,6 +133,9 @@ def fit(
     out: Annotated[Path | None, Option(metavar="DIR", help="Save a report and tables.")] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
 ) -> None:
     """Fit a model to one data file."""
     from jaxwwtp._cli import studies
@@ -138,7 +152,8 @@ def fit(
     if bootstrap is not None:
         analyses["bootstrap"] = {"samples": bootstrap, "seed": seed}
     study = studies.from_options(model, reading, column, unit, estimate, values, analyses)
-    studies.fit(study, out, overwrite, as_json)
+    with executor_for(workers, scheduler) as executor:
+        studies.fit(study, out, overwrite, as_json, executor=executor, checkpoint=checkpoint)
 
 
 @app.command()

@@ -37,13 +37,13 @@ def demo(name: str, out: Path | None) -> None:
     run(study, None, False, False)
 
 
-def run(path: Path, out: Path | None, overwrite: bool, as_json: bool) -> None:
+def run(path: Path, out: Path | None, overwrite: bool, as_json: bool, **running: Any) -> None:
     """Run a study file."""
     study = read_study(path)
     if out is None:
         out = path.parent / ("results" if path.stem == "study" else f"{path.stem}-results")
         out = out if overwrite else unused_path(out)
-    _show(carry_out(study, path.parent, out, overwrite, None), out, as_json)
+    _show(carry_out(study, path.parent, out, overwrite, running), out, as_json)
 
 
 def from_options(
@@ -73,10 +73,10 @@ def from_options(
     return validated(Study, content | analyses, "The command line")
 
 
-def fit(study: Study, out: Path | None, overwrite: bool, as_json: bool) -> None:
+def fit(study: Study, out: Path | None, overwrite: bool, as_json: bool, **running: Any) -> None:
     """Run the study that options describe."""
     try:
-        outcome = carry_out(study, Path(), out, overwrite, None)
+        outcome = carry_out(study, Path(), out, overwrite, running)
     except InputError as error:
         as_option = re.sub(r'columns=\{"(.*?)": "(.*?)"\}', r'--column "\1=\2"', str(error))
         if re.search(r'no column "[^"]*,', as_option):

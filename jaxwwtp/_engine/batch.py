@@ -1,35 +1,71 @@
-"""A model solved for many sets of values."""
+"""A problem's experiments solved for many sets of estimates: in turn, or in lanes."""
 
 from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxwwtp._engine.observation import Design, Structure, predict
-from jaxwwtp._engine.trajectory import Schedule, System, trajectory
+from jaxwwtp._engine.lanes import Solved, size, solve_lanes
+from jaxwwtp._engine.observation import Design, Structure, each_experiment, predict
+from jaxwwtp._engine.trajectory import Schedule
 
 
 @partial(jax.jit, static_argnums=0)
-def trajectories(system: System, values: Array, schedule: Schedule, count: Array) -> Array:
-    """The outputs for the first `count` rows of `values`, as (rows, times, outputs).
+def predictions(structure: Structure, design: Design, thetas: Array, count: Array) -> Array:
+    """The model's value at each observation, for the first `count` rows of `thetas`.
 
     In turn and not under `vmap`, where on a CPU every solve would wait for the slowest.
     """
 
     def add(i: Array, done: Array) -> Array:
-        outputs = trajectory(system, tuple(jnp.unstack(values[i])), schedule)[0]
-        return lax.dynamic_update_index_in_dim(done, outputs, i, 0)
-
-    shape = (len(values), schedule.times.size, len(system.outputs))
-    return lax.fori_loop(0, count, add, jnp.zeros(shape))
-
-
-@partial(jax.jit, static_argnums=0)
-def predictions(structure: Structure, design: Design, thetas: Array, count: Array) -> Array:
-    """The model's value at each observation, for the first `count` rows of `thetas`."""
-
-    def add(i: Array, done: Array) -> Array:
         return lax.dynamic_update_index_in_dim(done, predict(structure, design, thetas[i]), i, 0)
 
     return lax.fori_loop(0, count, add, jnp.zeros((len(thetas), design.cells.size)))
+
+
+def observe_lanes(
+    structure: Structure, design: Design, theta: Array, grids: Array, is_pilot: Array, slopes: bool
+) -> Solved:
+    """For `theta` as (estimates, lanes): the predictions and perhaps the Jacobian, lanes last."""
+    varied, columns = structure.varied, np.array(structure.columns)
+
+    def one(given: tuple[Array, Array, Array], schedule: Schedule) -> Solved:
+        fixed, slots, grid = given
+        values = list(fixed)
+        for i, slot in zip(varied, slots, strict=True):
+            values[i] = jnp.where(slot >= 0, theta[slot], fixed[i])
+        return solve_lanes(structure.system, varied * slopes, values, schedule, grid, is_pilot)
+
+    solved = each_experiment(one, (design.values, design.slots, grids), design.schedules)
+    found = [x.reshape(-1, *x.shape[3:])[design.cells] for x in solved.outputs]
+    if slopes:
+        acts = design.slots[:, columns] == jnp.arange(columns.size)[None]
+        experiment = design.cells // (solved.outputs[0][0].size // theta.shape[1])
+        factors = jnp.where(acts[experiment][..., None], 1 / size(theta)[None], 0.0)
+        found[1] = found[1][:, columns] * factors
+    is_lost = jnp.isnan(solved.error).any(axis=0)
+    return Solved(found, jnp.where(is_lost, jnp.nan, solved.error.max(axis=0)), solved.grid)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def lane_predictions(
+    structure: Structure,
+    lanes: int,
+    design: Design,
+    thetas: Array,
+    count: Array,
+    grids: Array,
+    is_pilot: Array,
+) -> tuple[Array, Array, Array]:
+    """As `predictions`, with each row's error and the grids."""
+
+    def add(block: Array, done: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        theta = lax.dynamic_slice_in_dim(thetas, block * lanes, lanes).T
+        (found,), error, grids = observe_lanes(structure, design, theta, done[2], is_pilot, False)
+        store = partial(lax.dynamic_update_slice_in_dim, start_index=block * lanes, axis=0)
+        return store(done[0], found.T), store(done[1], error), grids
+
+    blank = jnp.zeros((len(thetas), design.cells.size)), jnp.zeros(len(thetas)), grids
+    return lax.fori_loop(0, (count + lanes - 1) // lanes, add, blank)

@@ -4,15 +4,24 @@ A rate function works out its coefficients from the parameters at every call, an
 inside the loop.
 """
 
+import math
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 import jax
 from jax.extend import core
 
+_VIEWS = ("broadcast_in_dim", "squeeze", "slice", "unstack", "reshape")
 
-def hoisted(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
-    """`function` of arrays like `examples`, with all that depends on none of them done now."""
+
+def hoisted(
+    function: Callable[..., Any], *examples: Any, keep_above: float = math.inf
+) -> Callable[..., Any]:
+    """`function` of arrays like `examples`, with all that depends on none of them done now.
+
+    XLA computes a value again for each of its uses, unless it is larger than `keep_above`.
+    """
     closed, shapes = jax.make_jaxpr(function, return_shape=True)(*examples)
     program, known = closed.jaxpr, dict(zip(closed.jaxpr.constvars, closed.consts, strict=True))
     varying, rest = set(program.invars), []
@@ -23,10 +32,15 @@ def hoisted(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
             varying.update(equation.outvars)
             rest.append(equation)
 
+    uses = Counter(x for equation in rest for x in equation.invars if isinstance(x, core.Var))
+
     def remainder(*arguments: Any) -> Any:
         values = known | dict(zip(program.invars, jax.tree.leaves(arguments), strict=True))
         for equation in rest:
             _apply(equation, values)
+            for x in equation.outvars if equation.primitive.name not in _VIEWS else ():
+                if uses[x] > 1 and getattr(x.aval, "size", 0) > keep_above:
+                    values[x] = jax.lax.optimization_barrier(values[x])
         results = [_read(x, values) for x in program.outvars]
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 

@@ -21,7 +21,7 @@ from jaxwwtp._engine.stepping import FIRST_STEP, LONGEST_STEP, span_of
 from jaxwwtp._engine.trajectory import Schedule, System
 
 MOST_STEPS = 4096
-_PILOT_ERROR = 0.8  # of the tolerance, which leaves room for lanes that the pilot did not have
+_PILOT_ERROR = 0.7  # of the tolerance, which leaves room for lanes that the pilot did not have
 # Slopes only steer a refit: their error moves it by as many standard errors, and not as a share.
 _SLOPE_SLACK = 100
 _METHOD = diffrax.Tsit5
@@ -145,7 +145,7 @@ def solve_lanes(
 
     lift = partial(_lifted, values=values, varied=varied, lanes=lanes)
     initial = lift(lambda _, values: values[len(equations.parameters) :])([])
-    derivative, observe = hoisted(lift(rates), initial, zero, none), lift(outputs)
+    derivative, observe = hoisted(lift(rates), initial, zero, none, keep_above=lanes), lift(outputs)
 
     def rate(y: Dual, t: Array, segment: Array) -> Dual:
         # Without barriers, XLA computes each stage again wherever it is used.

@@ -63,7 +63,7 @@ def predict(structure: Structure, design: Design, theta: Array) -> Array:
         scalars = tuple((moved if i in structure.varied else fixed)[i] for i in range(fixed.size))
         return trajectory(structure.system, scalars, schedule)[0]
 
-    return _each(one, (design.values, values), design.schedules).reshape(-1)[design.cells]
+    return each_experiment(one, (design.values, values), design.schedules).reshape(-1)[design.cells]
 
 
 compiled_predict = jax.jit(predict, static_argnums=0)
@@ -79,7 +79,9 @@ def linearize(structure: Structure, design: Design, theta: Array) -> tuple[Array
     def one(values: Array, schedule: Schedule) -> tuple[Array, Array]:
         return linearized_trajectory(structure.system, structure.varied, values, schedule)[:2]
 
-    outputs, local = _each(one, experiment_values(structure, design, theta), design.schedules)
+    outputs, local = each_experiment(
+        one, experiment_values(structure, design, theta), design.schedules
+    )
     columns = np.array(structure.columns)
     acts = design.slots[:, columns] == jnp.arange(columns.size)[None]
     jacobian = jnp.where(acts[:, None, None], local[..., columns], 0.0)
@@ -97,7 +99,8 @@ def experiment_values(structure: Structure, design: Design, theta: Array) -> Arr
     return jnp.stack(columns, axis=1)
 
 
-def _each(function: Callable[..., Any], values: Any, schedules: Schedule) -> Any:
+def each_experiment(function: Callable[..., Any], values: Any, schedules: Schedule) -> Any:
+    """`function(values, schedule)` for each, from one compiled solve."""
     if len(schedules.times) > 1:
         return lax.map(lambda one: function(*one), (values, schedules))
     result = function(*jax.tree.map(lambda x: x[0], (values, schedules)))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.sparse.csgraph import connected_components
 
 from jaxwwtp._core.errors import counted, listed
@@ -203,7 +203,7 @@ def _other_optima(fit: "Fit") -> Iterator[Finding]:
     else:
         yield Finding("starts", "note", message)
     deficit = 2 * (fit.log_likelihood - optima.log_likelihood.iloc[1:])
-    if rivals := int((deficit < stats.chi2.ppf(0.95, max(fit._information.rank, 1))).sum()):
+    if rivals := int((deficit < scipy.stats.chi2.ppf(0.95, max(fit._information.rank, 1))).sum()):
         message = (
             f"The data fit about as well at {counted(rivals, 'other place')}, listed in `optima`. "
             "The intervals cover only the best."

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import NDArray
-from scipy import stats
 
 from jaxwwtp._core.errors import as_count, as_level, counted
 from jaxwwtp._core.result import Finding, Result, gravest_first, plain
@@ -269,7 +269,7 @@ class Fit(Result):
         return np.inf if self._problem._layout.scatter.known.all() else max(self.dof, 1)
 
     def _quantile(self, level: float) -> float:
-        return float(stats.t.isf((1 - as_level(level)) / 2, self._quantile_dof))
+        return float(scipy.stats.t.isf((1 - as_level(level)) / 2, self._quantile_dof))
 
     def _heading(self) -> str:
         action = "Fit" if self._searches.method else "Evaluation"

@@ -1,6 +1,7 @@
 """`fit` and `evaluate`."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -19,14 +20,15 @@ from jaxwwtp._core.errors import (
     require_type,
 )
 from jaxwwtp._core.limits import STARTS, as_samples
+from jaxwwtp._core.threads import one_blas_thread
 from jaxwwtp._engine.observation import experiment_values
 from jaxwwtp._engine.trajectory import compiled_trajectory
-from jaxwwtp._estimation.alternatives import lbfgs, nelder_mead
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.levenberg_marquardt import Limits, Optimum
 from jaxwwtp._estimation.multistart import Searches, best_search, spread_starts
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._estimation.refits import Refits
+from jaxwwtp._estimation.resuming import Folder, running_for
 from jaxwwtp._simulation.failure import solve_error
 
 Floats = NDArray[np.float64]
@@ -34,6 +36,7 @@ ITERATIONS = {"levenberg-marquardt": 2000, "l-bfgs": 2000, "nelder-mead": 50_000
 _TOLERANCE = 1e-8  # standard errors
 
 
+@one_blas_thread()
 def fit(
     problem: Problem,
     starts: int = 1,
@@ -42,6 +45,8 @@ def fit(
     method: str = "levenberg-marquardt",
     max_iterations: int | None = None,
     progress: bool | None = None,
+    executor: Any = None,
+    checkpoint: Folder = None,
 ) -> Fit:
     """Find the values of greatest likelihood within the bounds.
 
@@ -52,6 +57,8 @@ def fit(
         seed: Seeds the hypercube.
         method: "levenberg-marquardt"; or "l-bfgs" or "nelder-mead", to confirm an optimum.
         max_iterations: Where each search gives up.
+        executor: A `concurrent.futures` executor or a Dask client; by default threads on all cores.
+        checkpoint: A folder that keeps the finished chunks, from which the same call resumes.
         progress: Whether to show a progress bar; by default, for several starts in a terminal.
     """
     observed = _observed(problem)
@@ -67,6 +74,8 @@ def fit(
         data = np.broadcast_to(observed, (len(indices), observed.size))
         if method == "levenberg-marquardt":
             return refits.chunk(data, points[indices])
+        from jaxwwtp._estimation.alternatives import lbfgs, nelder_mead
+
         run = lbfgs if method == "l-bfgs" else nelder_mead
         ends, used = zip(
             *(run(problem._layout, observed, points[i], limit) for i in indices), strict=True
@@ -75,7 +84,10 @@ def fit(
         judged = Refits(problem._layout).chunk(data, np.array(ends))
         return judged._replace(iterations=np.array(used))
 
-    ends = refits.many(search, starts, "Starts", progress if starts > 1 else False)
+    settings = {"analysis": "fit", "method": method, "seed": seed, "starts": starts, "limit": limit}
+    given = (progress, executor, checkpoint) if starts > 1 else (False, None, None)
+    running = running_for(problem, points[0], given, settings)
+    ends = refits.many(search, starts, "Starts", running) if starts > 1 else search(range(1))
     if not np.isfinite(ends.misfit).any():
         raise failure_at(problem, points[0])
     if not ends.converged[best := best_search(ends)] and problem._solver.method != "rodas4":
@@ -83,9 +95,9 @@ def fit(
         changed = problem._with(problem._runs, problem._unknowns)
         changed._solver = problem._solver_at(ends.theta[best])
         if changed._solver != problem._solver:
-            return fit(
-                changed, starts, seed, method=method, max_iterations=limit, progress=progress
-            )
+            again: dict[str, Any] = {"progress": progress, "executor": executor}
+            again["checkpoint"] = checkpoint and Path(checkpoint) / "stiff"
+            return fit(changed, starts, seed, method=method, max_iterations=limit, **again)
     return fit_at(problem, Searches(method, seed, limit, points, ends), observed)
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import stats
 
 from jaxwwtp._estimation.levenberg_marquardt import rank_cutoff
 from jaxwwtp._estimation.likelihood import density, level_of, rounding_squares
@@ -100,7 +100,7 @@ class Information:
         if self.scatter.limit is None:
             return self.z
         share = np.random.default_rng(0).uniform(1e-9, 1, self.z.size)
-        below = stats.norm.ppf(np.maximum(share * stats.norm.cdf(self.z), 1e-300))
+        below = scipy.special.ndtri(np.maximum(share * scipy.special.ndtr(self.z), 1e-300))
         return np.where(self.observed <= self.scatter.limit, below, self.z)
 
     @property
@@ -109,8 +109,8 @@ class Information:
         z, dof = self.innovations, self.scatter.dof
         if dof is None:
             return z
-        tails = np.maximum(stats.t.sf(np.abs(z), np.maximum(dof, 1)), 1e-300)
-        return np.where(dof > 0, np.sign(z) * stats.norm.isf(tails), z)
+        tails = np.maximum(scipy.stats.t.sf(np.abs(z), np.maximum(dof, 1)), 1e-300)
+        return np.where(dof > 0, np.sign(z) * scipy.stats.norm.isf(tails), z)
 
     @property
     def rank(self) -> int:

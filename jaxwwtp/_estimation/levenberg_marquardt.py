@@ -15,6 +15,7 @@ from jaxwwtp._estimation.trust_region import Quadratic, Step, bounded_step
 
 # A search has converged if the optimum is this close, in standard errors.
 CONVERGED_OFFSET = 0.01
+SMALL_STEP = 0.05  # that may be taken unchecked
 _LARGEST_RADIUS = 1.0
 _LEAST_EFFECT_KEPT = 0.3  # by a parameter, over one long step
 
@@ -160,7 +161,7 @@ def search(
         return _State(point, step, trial, radius, state.stalls + stalled, state.solves + 1)
 
     def can_cut_short(state: _State) -> Array:
-        small = state.step.undamped & (jnp.abs(state.step.change).max() < 0.05)
+        small = state.step.undamped & (jnp.abs(state.step.change).max() < SMALL_STEP)
         return small & (state.step.offset < limits.shortcut)
 
     def is_searching(state: _State) -> Array:

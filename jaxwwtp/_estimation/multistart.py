@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.stats import qmc
 
 from jaxwwtp._core.parameter import Parameter
 from jaxwwtp._estimation.levenberg_marquardt import Optimum
@@ -28,7 +28,7 @@ def spread_starts(given: Sequence[Parameter], count: int, seed: int) -> Floats:
     first = np.array([[parameter.value for parameter in given]])
     if count == 1:
         return first
-    cube = qmc.LatinHypercube(len(given), rng=seed).random(count - 1)
+    cube = scipy.stats.qmc.LatinHypercube(len(given), rng=seed).random(count - 1)
     spread = [_spread(parameter, cube[:, i]) for i, parameter in enumerate(given)]
     return np.vstack([first, np.column_stack(spread)])
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from jaxwwtp._core.errors import counted, listed
 from jaxwwtp._core.result import Finding
@@ -36,7 +36,7 @@ def _noise_levels(fit: "Fit") -> Iterator[Finding]:
             "errors reflect rounding and not measurement noise."
         )
         yield Finding("exact_fit", "warning", message)
-    widening = stats.t.isf(0.025, information.effective_dof) / fit._quantile(0.95)
+    widening = scipy.stats.t.isf(0.025, information.effective_dof) / fit._quantile(0.95)
     if (short := (widening > 1.1) & np.isfinite(information.stderr)).any():
         message = (
             f"The interval of {listed(fit.problem._names[short])} rests on a noise level that "
@@ -52,7 +52,7 @@ def _known_levels(fit: "Fit") -> Iterator[Finding]:
     tested = np.flatnonzero((scatter.known > 0) & (information.group_dof >= 1))
     for g in tested:
         dof, name = information.group_dof[g], fit.noise_sd.index[g]
-        below, above = stats.chi2.cdf(squares[g], dof), stats.chi2.sf(squares[g], dof)
+        below, above = scipy.stats.chi2.cdf(squares[g], dof), scipy.stats.chi2.sf(squares[g], dof)
         if 2 * min(below, above) < FALSE_ALARMS / tested.size:
             cause = (
                 "Either the model misses something or the sd is too small; the intervals are too "

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from jaxwwtp._core.errors import listed
 from jaxwwtp._estimation.problem import Problem
@@ -58,7 +58,7 @@ class NewNoise(NamedTuple):
 
     def band(self, level: Level, value: Any, error: Any, quantile: float, tail: float) -> Any:
         """Its interval, given the standard `error` of the value and that error's quantile."""
-        own = max(stats.t.isf(tail, self.law.dof), quantile) if self.law.dof else quantile
+        own = max(scipy.stats.t.isf(tail, self.law.dof), quantile) if self.law.dof else quantile
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             error = error / np.abs(value) if self.law.log else error
             half = np.hypot(quantile * error, own * self.scale(level, value))

@@ -1,10 +1,9 @@
 """Many searches of one problem, each with its own data and start, in compiled chunks."""
 
 from collections.abc import Callable
-from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +11,17 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from jaxwwtp._batches.chunks import Running, map_chunks
 from jaxwwtp._engine.observation import Structure
-from jaxwwtp._estimation.chunks import map_chunks
 from jaxwwtp._estimation.coordinates import Space
+from jaxwwtp._estimation.lane_choice import (
+    blank_grids,
+    is_accelerated,
+    lane_count,
+    padded,
+    suits_lanes,
+)
+from jaxwwtp._estimation.lane_search import search_lanes
 from jaxwwtp._estimation.layout import Layout
 from jaxwwtp._estimation.levenberg_marquardt import Limits, Optimum, Setting, search
 
@@ -50,46 +57,87 @@ def _side_by_side(structure: Structure, shared: Setting, observed: Array, starts
 
 @dataclass(frozen=True, eq=False)
 class Refits:
-    """Runs searches of one problem. `vectorize` runs a chunk's searches side by side."""
+    """Runs searches of one problem: in lanes if there are `grids`, under `vmap`, or in turn."""
 
     layout: Layout
     limits: Limits = _LOOK_ONLY
-    vectorize: bool = False
+    under_vmap: bool = False
     space: Space | None = None  # in place of the layout's
+    grids: Floats | None = None
 
     @property
     def capacity(self) -> int:
         """The searches in a chunk."""
-        most = 1024 if self.vectorize and jax.default_backend() != "cpu" else 64
+        return self._in_lanes_at_once() if self.grids is not None else self._at_once()
+
+    def _at_once(self) -> int:
+        most = 1024 if self.under_vmap and is_accelerated() else 64
         return int(np.clip(most * _VALUES_IN_CHUNK // 64 // self.layout.design.cells.size, 1, most))
+
+    def _in_lanes_at_once(self) -> int:
+        return lane_count() * int(
+            np.clip(2 * _VALUES_IN_CHUNK // 64 // self.layout.design.cells.size, 1, 16)
+        )
+
+    def in_lanes(self, observed: Floats, starts: Floats) -> Self:
+        """With grids from a pilot on these refits, if lanes suit them."""
+        layout = self.layout
+        if not suits_lanes(layout.structure, layout.design, slopes=True):
+            return self
+        _, error, grids = self._lanes(observed, starts, blank_grids(layout.design), True)
+        return replace(self, grids=grids) if (error[: len(starts)] <= 1).mean() > 0.5 else self
 
     def one(self, observed: Floats, start: Floats) -> tuple[Optimum, Floats, Floats]:
         """One search, with the predictions and the Jacobian where it ended."""
-        arguments = self._arguments(observed[None], start[None])
-        optima, predicted, jacobian = jax.device_get(_in_turn(*arguments, 1))
+        arguments = self._arguments(observed[None], start[None], self._at_once())
+        optima, predicted, jacobian = jax.device_get(_in_turn(self.layout.structure, *arguments, 1))
         return Optimum(*(column[0] for column in optima)), predicted, jacobian
 
     def chunk(self, observed: Floats, starts: Floats) -> Optimum:
         """Up to `capacity` searches."""
-        arguments, count = self._arguments(observed, starts), len(starts)
-        optima = _side_by_side(*arguments) if self.vectorize else _in_turn(*arguments, count)[0]
-        return Optimum(*(np.array(column)[:count] for column in optima))
+        if self.grids is None:
+            return self.in_full(observed, starts)
+        optima = self._lanes(observed, starts, self.grids, False)[0]
+        ends = Optimum(*(np.array(column[: len(starts)]) for column in optima))
+        if (left := np.flatnonzero(~ends.converged)).size:
+            for column, redone in zip(
+                ends, self.in_full(observed[left], starts[left]), strict=True
+            ):
+                column[left] = redone
+        return ends
+
+    def in_full(self, observed: Floats, starts: Floats) -> Optimum:
+        """Any number of searches, each with adaptive steps and a trust region."""
+        structure, size, parts = self.layout.structure, self._at_once(), []
+        for first in range(0, len(starts), size):
+            rows, count = slice(first, first + size), min(size, len(starts) - first)
+            given = (structure, *self._arguments(observed[rows], starts[rows], size))
+            optima = _side_by_side(*given) if self.under_vmap else _in_turn(*given, count)[0]
+            parts.append([np.asarray(column)[:count] for column in optima])
+        return _joined(parts)
 
     def many(
-        self,
-        work: Callable[[range], Optimum],
-        count: int,
-        label: str,
-        progress: bool | None = None,
-        executor: Executor | None = None,
+        self, work: Callable[[range], Optimum], count: int, label: str, running: Running
     ) -> Optimum:
-        """`work` on consecutive chunks of `range(count)`, on all cores, joined in order."""
-        chunks = map_chunks(work, count, self.capacity, self.vectorize, label, progress, executor)
-        return Optimum(*map(np.concatenate, zip(*chunks, strict=True)))
+        """`work` on consecutive chunks of `range(count)`, joined in order."""
+        fill = self.under_vmap or self.grids is not None
+        return _joined(map_chunks(work, count, self.capacity, fill, label, running))
 
-    def _arguments(self, observed: Floats, starts: Floats) -> tuple[Any, ...]:
+    def _lanes(self, observed: Floats, starts: Floats, grids: Floats, is_pilot: bool) -> Any:
+        given = (
+            *self._arguments(observed, starts, self._in_lanes_at_once()),
+            len(starts),
+            grids,
+            is_pilot,
+        )
+        return jax.device_get(search_lanes(self.layout.structure, lane_count(), *given))
+
+    def _arguments(self, observed: Floats, starts: Floats, rows: int) -> tuple[Any, ...]:
         layout, limits = self.layout, self.limits
         limits = Limits(int(limits.iterations), float(limits.tolerance), float(limits.shortcut))
-        rows = np.minimum(np.arange(self.capacity), len(starts) - 1)
         shared = Setting(layout.design, layout.scatter, self.space or layout.space, limits)
-        return layout.structure, shared, observed[rows], starts[rows]
+        return shared, padded(observed, rows), padded(starts, rows)
+
+
+def _joined(parts: Any) -> Optimum:
+    return Optimum(*map(np.concatenate, zip(*parts, strict=True)))

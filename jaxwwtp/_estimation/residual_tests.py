@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 if TYPE_CHECKING:
     from jaxwwtp._estimation.fit_result import Fit
@@ -63,8 +63,8 @@ def _streaks(rows: pd.DataFrame) -> dict[str, Any]:
     changes, above = (rows.score * before < 0).sum(), (rows.score > 0).mean()
     chance = 2 * above * (1 - above)
     spread = chance * np.sqrt(pairs)
-    runs = stats.norm.cdf((changes + 0.5 - pairs * chance) / spread) if spread else 0.5**pairs
-    return {"lag_1": lag_1, "p_lag_1": stats.norm.sf(lag_1 * pairs**0.5), "p_runs": runs}
+    runs = scipy.stats.norm.cdf((changes + 0.5 - pairs * chance) / spread) if spread else 0.5**pairs
+    return {"lag_1": lag_1, "p_lag_1": scipy.stats.norm.sf(lag_1 * pairs**0.5), "p_runs": runs}
 
 
 def _shape(rows: pd.DataFrame, influence: Any) -> dict[str, Any]:
@@ -73,12 +73,14 @@ def _shape(rows: pd.DataFrame, influence: Any) -> dict[str, Any]:
     free = count - np.square(own.sum(axis=0)).sum()
     size, spread = np.sqrt(np.mean(scores**2)), np.sqrt(np.maximum(1 - (own**2).sum(axis=1), 0.05))
     p_bias = (
-        2 * stats.norm.sf(abs(scores.sum()) / (size * free**0.5)) if free > 0.01 * count else 1.0
+        2 * scipy.stats.norm.sf(abs(scores.sum()) / (size * free**0.5))
+        if free > 0.01 * count
+        else 1.0
     )
     evened = scores / spread
     trend, p_trend = np.nan, np.nan
     if np.ptp(rows.fitted) > 0 and np.ptp(np.abs(evened)) > 0:
-        trend, p_trend = stats.spearmanr(np.abs(rows.fitted), np.abs(evened))
+        trend, p_trend = scipy.stats.spearmanr(np.abs(rows.fitted), np.abs(evened))
     # The largest is judged by the spread of the others, which it would otherwise inflate.
     dof = max(count - (own**2).sum() - 1, 1)
     others = max((scores**2).sum() - (evened**2).max(), 1e-100) / dof
@@ -86,9 +88,11 @@ def _shape(rows: pd.DataFrame, influence: Any) -> dict[str, Any]:
     return {
         "bias": scores.mean(),
         "p_bias": p_bias,
-        "p_normal": (stats.shapiro if count < 5000 else stats.jarque_bera)(evened).pvalue,
+        "p_normal": (scipy.stats.shapiro if count < 5000 else scipy.stats.jarque_bera)(
+            evened
+        ).pvalue,
         "trend": trend,
         "p_trend": p_trend,
         "largest": largest,
-        "p_largest": min(2 * count * stats.t.sf(largest, dof), 1.0),
+        "p_largest": min(2 * count * scipy.stats.t.sf(largest, dof), 1.0),
     }

@@ -111,14 +111,14 @@ class Scatter(NamedTuple):
     def observations(self, level: Level, predicted: Any, z: Any) -> Any:
         """The data that have the innovations `z`, which are along the last axis."""
         terms = self.terms(level.second, predicted, predicted)
-        errors = z * level.sd[self.group] * terms.fresh
+        errors = z * (level.sd[self.group] * terms.fresh)
         if self.gap is not None:
             # By doubling: after k rounds, each error holds the 2^k innovations before it.
             carry, before = np.where(self.gap > 0, terms.carry, 0.0), self.before
             while carry.any():
                 errors = errors + carry * errors[..., before]
                 carry, before = carry * carry[before], before[before]
-        y = terms.centre + errors
+        y = np.add(terms.centre, errors, out=errors)
         y = y if self.log is None else np.where(self.log, np.exp(np.where(self.log, y, 0.0)), y)
         return y if self.limit is None else np.maximum(y, self.limit)
 

@@ -1,7 +1,6 @@
 """`global_sensitivity`: what drives the outputs over the whole range of the parameters."""
 
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import failure_at
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._estimation.randomness import Stream, generator
+from jaxwwtp._estimation.resuming import Folder, running_for
 from jaxwwtp._identifiability.global_methods import METHODS
 from jaxwwtp._identifiability.global_result import BLOCKS
 from jaxwwtp._identifiability.point import Floats, point_of
@@ -28,7 +28,9 @@ def global_sensitivity(
     parameters: Iterable[str] | None = None,
     times: Any = None,
     outputs: Iterable[str] | None = None,
-    executor: Executor | None = None,
+    executor: Any = None,
+    vectorize: bool | None = None,
+    checkpoint: Folder = None,
     progress: bool | None = None,
 ) -> Any:
     """Vary the parameters independently, and share out the variance of the outputs.
@@ -43,7 +45,9 @@ def global_sensitivity(
             without one is uniform over its bounds.
         parameters: What to vary; by default the estimated ones and those with a distribution.
         times, outputs: As for `sensitivity`.
-        executor: Runs the chunks; by default threads on all cores.
+        executor: A `concurrent.futures` executor or a Dask client; by default threads on all cores.
+        vectorize: Whether to solve side by side on shared steps; by default for large jobs.
+        checkpoint: A folder that keeps the finished chunks, from which the same call resumes.
         progress: Whether to show a progress bar; by default only in a terminal.
     """
     require_choice(method, METHODS, "method")
@@ -56,12 +60,16 @@ def global_sensitivity(
     count, size = 1 << (count - 1).bit_length(), len(point.chosen)
     if method == "regression" and count < 2 * size + 2:
         raise InputError(f"A regression on {size} parameters needs {2 * size + 2} samples or more.")
-    sampler = Sampler(point, distributions_of(point, laws), progress, executor)
+    sampler = Sampler(point, distributions_of(point, laws))
     cube = kind._lay_out(count, size, generator(as_count(seed, "seed", 0), Stream.SENSITIVITY, 0))
     values, middle = sampler.values(cube), sampler.values(np.full((1, size), 0.5))
     centre = sampler.solve(middle, cube.shape[1])[0]
     if not np.isfinite(centre).all():
         raise failure_at(point.problem, point.with_values(middle[0]))
+
+    named = {"analysis": method, "samples": count, "seed": seed, "varied": list(point.chosen)}
+    given, numbers = (progress, executor, checkpoint), {"distributions": values[:100, 0]}
+    running = running_for(point.problem, point.theta, given, named, numbers)
 
     def by_block(groups: Any, y: Floats) -> dict[int, dict[str, Any]]:
         block = groups * BLOCKS // count
@@ -75,7 +83,7 @@ def global_sensitivity(
         }
 
     sums: dict[str, Floats] = {"count": np.zeros(BLOCKS)}
-    for chunk in sampler.summaries(values, by_block, "Global sensitivity"):
+    for chunk in sampler.summaries(values, by_block, "Global sensitivity", running, vectorize):
         for i, parts in chunk.items():
             for key, part in parts.items():
                 sums.setdefault(key, np.zeros((BLOCKS, *np.shape(part))))[i] += part

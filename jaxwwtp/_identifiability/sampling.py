@@ -1,15 +1,16 @@
 """Independent distributions of the parameters, and the outputs at their quantiles."""
 
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy import stats
 
+from jaxwwtp._batches.chunks import Running, map_chunks
 from jaxwwtp._core.errors import InputError, listed
-from jaxwwtp._estimation.chunks import map_chunks
+from jaxwwtp._estimation.lane_choice import FEWEST_SOLVES, lane_count, wants_lanes
+from jaxwwtp._estimation.solves import Solves
 from jaxwwtp._identifiability.point import Floats, Point
 from jaxwwtp._uncertainty.sources import within_bounds
 
@@ -23,8 +24,6 @@ class Sampler:
 
     point: Point
     laws: tuple[Any, ...]
-    progress: bool | None
-    executor: Executor | None
 
     def values(self, cube: Floats) -> Floats:
         """The parameter values at quantiles, which are along the last axis."""
@@ -53,24 +52,37 @@ class Sampler:
         return self.point.predict(values, self._capacity(size) * size)
 
     def summaries(
-        self, values: Floats, summarise: Callable[[Any, Floats], T], label: str
+        self,
+        values: Floats,
+        summarise: Callable[[Any, Floats], T],
+        label: str,
+        running: Running,
+        vectorize: bool | None,
     ) -> Iterator[T]:
         """`summarise(groups, outputs)` for each chunk of `values`, as (groups, points, names).
 
         The outputs are (groups, points, observations). A group with a failed solve is left out.
         """
-        count, size, _ = values.shape
+        (count, size, _), layout = values.shape, self.point.problem._layout
+        solves = Solves(layout.structure, layout.design, self._capacity(size) * size)
+        theta, columns = self.point.theta, self.point.columns
+
+        def thetas(rows: Floats) -> Floats:
+            full = np.tile(theta, (len(rows), 1))
+            full[:, columns] = rows
+            return full
+
+        if wants_lanes(vectorize, count * size, FEWEST_SOLVES):
+            solves = solves.in_lanes(thetas(values[: lane_count(), 0]))
 
         def work(groups: range) -> T:
             rows = values[groups].reshape(len(groups) * size, -1)
-            outputs = self.solve(rows, size).reshape(len(groups), size, -1)
+            outputs = solves(thetas(rows)).reshape(len(groups), size, -1)
             solved = np.isfinite(outputs).all(axis=(1, 2))
             return summarise(np.array(groups)[solved], outputs[solved])
 
         # Full chunks, so that sums do not depend on the number of workers.
-        return map_chunks(
-            work, count, self._capacity(size), True, label, self.progress, self.executor
-        )
+        return map_chunks(work, count, self._capacity(size), True, label, running)
 
 
 def distributions_of(point: Point, given: Mapping[str, Any]) -> tuple[Any, ...]:

@@ -2,13 +2,13 @@
 
 import dataclasses
 from collections.abc import Iterable
-from concurrent.futures import Executor
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from jaxwwtp._batches.chunks import Running
 from jaxwwtp._core.errors import InputError, as_count, as_number, counted, listed
 from jaxwwtp._core.limits import as_samples
 from jaxwwtp._core.result import Finding, gravest_first, plain
@@ -20,6 +20,7 @@ from jaxwwtp._estimation.prediction import require_curve
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._estimation.randomness import Stream, generator
 from jaxwwtp._estimation.refits import Refits
+from jaxwwtp._estimation.resuming import Folder, running_for
 from jaxwwtp._estimation.run import resampled
 from jaxwwtp._estimation.scatter import Level
 from jaxwwtp._identifiability.fisher import expected_directions
@@ -38,7 +39,8 @@ def sampling_sweep(
     refits: int = 0,
     seed: int = 0,
     *,
-    executor: Executor | None = None,
+    executor: Any = None,
+    checkpoint: Folder = None,
     progress: bool | None = None,
 ) -> "SamplingSweep":
     """The relative errors to expect if each experiment were sampled evenly over its own span.
@@ -49,7 +51,8 @@ def sampling_sweep(
         noise_factors: Multiples of the noise's sd.
         refits: Also fit this many simulated data sets for each pair, to check the prediction.
         seed: Seeds those data.
-        executor: Runs the refits; by default threads on all cores.
+        executor: A `concurrent.futures` executor or a Dask client; by default threads on all cores.
+        checkpoint: A folder that keeps the finished chunks, from which the same call resumes.
         progress: Whether to show a progress bar; by default only in a terminal.
     """
     point = point_of(problem, "sampling_sweep")
@@ -59,13 +62,16 @@ def sampling_sweep(
         )
     steps, factors = _positive(intervals, "intervals"), _positive(noise_factors, "noise_factors")
     refits, seed = as_samples(refits, "refits", 2 * bool(refits)), as_count(seed, "seed", 0)
-    expected, found = [], []
+    named = {"analysis": "sampling_sweep", "intervals": steps, "factors": factors, "seed": seed}
+    running = running_for(point.problem, point.theta, (progress, executor, checkpoint), named)
+    expected: list[Floats] = []
+    found: list[Any] = []
     for step in steps:
         sampled = _every(point, step)
         expected += [expected_directions(_noisier(sampled, factor)).stderr for factor in factors]
         found += [
-            _refitted(sampled, factor, refits, seed, executor, progress)
-            for factor in factors
+            _refitted(sampled, factor, refits, seed, running.part(len(found) + i))
+            for i, factor in enumerate(factors)
             if refits
         ]
     index = pd.MultiIndex.from_product([steps, factors], names=["interval", "noise_factor"])
@@ -106,7 +112,7 @@ def _noisier(point: Point, factor: float) -> Point:
 
 
 def _refitted(
-    point: Point, factor: float, count: int, seed: int, executor: Any, progress: Any
+    point: Point, factor: float, count: int, seed: int, running: Running
 ) -> tuple[Floats, int]:
     """The spread of the estimates from simulated data, and how many searches failed."""
     layout, predicted, theta = point.problem._layout, point.linearized[0], point.theta
@@ -120,7 +126,7 @@ def _refitted(
             scatter.observations(level, predicted, z), np.tile(theta, (len(z), 1))
         )
 
-    ends = searches.many(work, count, "Refits", progress, executor)
+    ends = searches.many(work, count, "Refits", running)
     good = ends.converged & ~ends.runaway.any(axis=1)
     return pd.DataFrame(ends.theta[good]).std().to_numpy(), int((~good).sum())
 

@@ -4,14 +4,13 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from openpyxl.utils import get_column_letter
-
 from jaxwwtp._core.errors import InputError, listed, require_known
 from jaxwwtp._matrix.parser import NAME
 from jaxwwtp._matrix.stoichiometry import coefficient_part, composition_part
 from jaxwwtp._tables.cells import doubtful_mark, is_number, proven_marks, read_number, text_of
 from jaxwwtp._tables.delimited import is_comment
 from jaxwwtp._tables.grids import Computed, Grid, is_workbook, read_grid, read_sheets
+from jaxwwtp._tables.layout import column_letters
 from jaxwwtp._tables.writing import as_written
 
 _DESCRIBED = ("lower", "upper", "unit", "description")
@@ -140,7 +139,7 @@ def _blocks(grid: Grid, prefix: str, margin: int) -> Iterator[list[_Row]]:
             yield block
             block = []
         padded = enumerate([*values, *[None] * (width - len(values))], 1 + margin)
-        block.append([_cell(x, f"{prefix}cell {get_column_letter(i)}{number}") for i, x in padded])
+        block.append([_cell(x, f"{prefix}cell {column_letters(i - 1)}{number}") for i, x in padded])
     yield from [block] if block else []
 
 

@@ -14,8 +14,8 @@ from typing import Any
 
 import jax
 import numpy as np
+import scipy
 from jax.core import Tracer
-from scipy.integrate import odeint
 
 from jaxwwtp._core.model import Model
 from jaxwwtp._core.solver import Solver
@@ -95,7 +95,7 @@ def _is_stiff(conditions: Conditions, end: float, solver: Solver) -> bool:
             1e-10 * (np.abs(y).max() or 1.0),
         )
         with _lsoda, warnings.catch_warnings(action="ignore"):
-            path, report = odeint(
+            path, report = scipy.integrate.odeint(
                 rate, y, times, tfirst=True, rtol=1e-5, atol=floor, full_output=True
             )
             if "successful" not in report["message"] or not np.isfinite(path).all():

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from jaxwwtp._core.errors import InputError, require_choice, require_known
@@ -66,7 +67,14 @@ def run_analysis(
         if key != "select"
     }
     accepted = inspect.signature(function).parameters
-    return function(subject, **arguments, **{k: x for k, x in running.items() if k in accepted})
+    own = {key: x for key, x in own_running(name, running).items() if key in accepted}
+    return function(subject, **arguments, **own)
+
+
+def own_running(name: str, running: Mapping[str, Any]) -> dict[str, Any]:
+    """How to run one analysis, which has a checkpoint of its own inside the study's."""
+    folder = running.get("checkpoint")
+    return {**running, "checkpoint": folder and Path(folder) / name}
 
 
 def _argument(key: str, value: Any, done: Mapping[str, Result]) -> Any:

@@ -16,7 +16,7 @@ from jaxwwtp._identifiability.collinearity import Collinearity
 from jaxwwtp._storage.folder import require_room
 from jaxwwtp._storage.outcome import Outcome
 from jaxwwtp._storage.saving import save_folder
-from jaxwwtp._study.analyses import ANALYSES, OF_A_FIT, is_planned, run_analysis
+from jaxwwtp._study.analyses import ANALYSES, OF_A_FIT, is_planned, own_running, run_analysis
 from jaxwwtp._study.building import build_model, build_problem, read_study
 from jaxwwtp._study.rate_tables import reconcile_rates
 from jaxwwtp._study.schema import Study
@@ -30,6 +30,8 @@ def run_study(
     *,
     overwrite: bool = False,
     progress: bool | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> dict[str, Result]:
     """Run a study file, and return its results by name: "fit", "bootstrap" and so on.
 
@@ -40,16 +42,19 @@ def run_study(
         out: A folder for report.html, results.json and CSV tables. Without it, nothing is written.
         overwrite: Whether to replace results that are in that folder.
         progress: Whether to show progress bars; by default only in a terminal.
+        executor: Runs the batches: a `concurrent.futures` executor or a Dask client.
+        checkpoint: A folder in which each batch keeps its finished chunks, to resume from.
     """
     folder = None if out is None else Path(out)
-    outcome = carry_out(read_study(Path(path)), Path(path).parent, folder, overwrite, progress)
+    running = {"progress": progress, "executor": executor, "checkpoint": checkpoint}
+    outcome = carry_out(read_study(Path(path)), Path(path).parent, folder, overwrite, running)
     for name, reason in outcome.failures.items():
         raise Error(f"The {name} could not be run. {reason}")
     return outcome.results
 
 
 def carry_out(
-    study: Study, home: Path, out: Path | None, overwrite: bool, progress: bool | None
+    study: Study, home: Path, out: Path | None, overwrite: bool, running: dict[str, Any]
 ) -> Outcome:
     """Run a study whose paths are relative to `home`, and save it to `out` if that is given."""
     model = build_model(study, home)
@@ -62,7 +67,7 @@ def carry_out(
     if study.balance is not None:
         outcome.results.update(reconcile_rates(study.balance, home))
     if problem is not None:
-        outcome = _calibrate(study, problem, outcome, {"progress": progress})
+        outcome = _calibrate(study, problem, outcome, running)
     if study.performance is not None and "fit" in outcome.failures:
         outcome.failures["performance"] = "It needs the fit."
     elif study.performance is not None and model is not None:
@@ -101,7 +106,11 @@ def _calibrate(
             results[name] = run_analysis(name, problem, asked.pop(name), results, running)
         subject = problem = _narrowed(problem, cast(Collinearity, results["collinearity"]).selected)
     if not is_planned(problem):
-        _attempt(outcome, "fit", partial(fit, problem, **study.fit.given(), **running))
+        _attempt(
+            outcome,
+            "fit",
+            partial(fit, problem, **study.fit.given(), **own_running("fit", running)),
+        )
         subject = cast(Fit | Problem, results.get("fit", problem))
     for name, section in asked.items():
         if "fit" in outcome.failures:  # At the start values, it would answer another question.

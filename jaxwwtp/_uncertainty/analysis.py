@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from jaxwwtp._core.errors import as_level
 from jaxwwtp._core.result import Finding, Result
@@ -45,7 +45,7 @@ class Analysis(Result):
     def _symmetric(self, stderr: Any, level: float, dof: Any = None) -> pd.DataFrame:
         dof = self._fit._quantile_dof if dof is None else dof
         half, theta = (
-            stats.t.isf((1 - as_level(level)) / 2, dof) * np.asarray(stderr),
+            scipy.stats.t.isf((1 - as_level(level)) / 2, dof) * np.asarray(stderr),
             self._fit._theta,
         )
         return pd.DataFrame(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from jaxwwtp._core.errors import InputError, as_count, as_level, listed, require_choice
 from jaxwwtp._core.result import Finding, gravest_first, plain
@@ -96,7 +96,8 @@ class Bootstrap(Analysis):
         """The problem with one sample's data, to look into a refit that failed or strayed."""
         if as_count(sample, "sample", 0) >= (count := len(self._ends.misfit)):
             raise InputError(f"There is no sample {sample}; they run from 0 to {count - 1}.")
-        return self._fit.problem._with_observed(self._resampler.data(self._resampler.noise(sample)))
+        noise = self._resampler.noise(range(sample, sample + 1))[0]
+        return self._fit.problem._with_observed(self._resampler.data(noise))
 
     def table(self) -> pd.DataFrame:
         """The fit's estimates with the bootstrap's bias, errors and 95% percentile intervals."""
@@ -182,7 +183,7 @@ class Bootstrap(Analysis):
             counts = listed(f"{name} ({format_percent(x)})" for name, x in pressed.items())
             message = f"Many refits end on a bound for {counts}. The bound sets that end of the "
             yield Finding("on_bound", "warning", message + "interval, not the data.")
-        widening = stats.t.isf(0.025, self._resampler.dof) / stats.norm.isf(0.025)
+        widening = scipy.stats.t.isf(0.025, self._resampler.dof) / scipy.stats.norm.isf(0.025)
         if (short := known & (widening > 1.1)).any():
             message = (
                 "A bootstrap treats the estimated noise level as exact. With so few points, the "
@@ -214,7 +215,9 @@ class Bootstrap(Analysis):
         errors = self._fit.stderr[known]
         # The same quantile on both sides, so that only a difference in shape or spread counts.
         offsets = self.intervals()[known].sub(self._fit.estimates[known], axis=0)
-        apart = (offsets.div(errors, axis=0) - stats.norm.ppf([0.025, 0.975])).abs().max(axis=1)
+        apart = (
+            (offsets.div(errors, axis=0) - scipy.stats.norm.ppf([0.025, 0.975])).abs().max(axis=1)
+        )
         # 2.67 / sqrt(n) is the sampling error of a normal 2.5% point, in standard deviations.
         if (differ := apart.index[apart > 0.25 + 3 * 2.67 / np.sqrt(count)]).size:
             return (
@@ -234,6 +237,6 @@ class Bootstrap(Analysis):
 def _bca(values: Any, estimate: float, acceleration: float, tails: Any) -> Any:
     """The levels at which to read the samples for Efron's (1987) BCa interval."""
     below = np.mean(values < estimate) + 0.5 * np.mean(values == estimate)
-    bias = stats.norm.ppf(np.clip(below, 0.5 / values.size, 1 - 0.5 / values.size))
-    z = bias + stats.norm.ppf(tails)
-    return stats.norm.cdf(bias + z / np.maximum(1 - acceleration * z, 1e-9))
+    bias = scipy.stats.norm.ppf(np.clip(below, 0.5 / values.size, 1 - 0.5 / values.size))
+    z = bias + scipy.stats.norm.ppf(tails)
+    return scipy.stats.norm.cdf(bias + z / np.maximum(1 - acceleration * z, 1e-9))

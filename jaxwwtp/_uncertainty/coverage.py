@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from jaxwwtp._batches.chunks import map_chunks
 from jaxwwtp._core.errors import (
     Error,
     InputError,
@@ -21,11 +22,12 @@ from jaxwwtp._core.errors import (
 )
 from jaxwwtp._core.limits import as_samples
 from jaxwwtp._core.result import Finding, Result, gravest_first, plain
-from jaxwwtp._estimation.chunks import map_chunks
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import refit, require_optimum
+from jaxwwtp._estimation.lane_choice import FEWEST_REFITS, wants_lanes
 from jaxwwtp._estimation.noise_layout import lay_out_noise
 from jaxwwtp._estimation.randomness import Stream, generator
+from jaxwwtp._estimation.resuming import Folder, running_for
 from jaxwwtp._estimation.scatter import Level
 from jaxwwtp._uncertainty.analysis import doubts
 from jaxwwtp._uncertainty.bootstrap import bootstrap
@@ -40,12 +42,15 @@ from jaxwwtp.noise._base import Noise, require_noise
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ANALYSES: dict[str, Callable[[Fit, int], Any]] = {
-    "fisher": lambda fit, _: fit,
-    "hessian": lambda fit, _: curvature(fit),
-    "sandwich": lambda fit, _: sandwich(fit),
-    "bootstrap": lambda fit, seed: bootstrap(fit, 199, seed=seed, progress=False),
-    "posterior": lambda fit, seed: mcmc(fit, None, 500, 1, seed, warmup=200, progress=False),
+_REFITS = 199
+_ANALYSES: dict[str, Callable[[Fit, int, bool], Any]] = {
+    "fisher": lambda fit, *_: fit,
+    "hessian": lambda fit, *_: curvature(fit),
+    "sandwich": lambda fit, *_: sandwich(fit),
+    "bootstrap": lambda fit, seed, lanes: bootstrap(
+        fit, _REFITS, seed=seed, vectorize=lanes, progress=False
+    ),
+    "posterior": lambda fit, seed, _: mcmc(fit, None, 500, 1, seed, warmup=200, progress=False),
 }
 METHODS = ("fisher", "hessian", "profile", "sandwich", "bootstrap", "posterior")
 
@@ -59,6 +64,9 @@ def coverage(
     *,
     noise: Noise | None = None,
     progress: bool | None = None,
+    executor: Any = None,
+    vectorize: bool | None = None,
+    checkpoint: Folder = None,
 ) -> "Coverage":
     """Take the estimates as the truth, simulate data, refit, and count the intervals that hold it.
 
@@ -71,6 +79,9 @@ def coverage(
         seed: Data set i depends on the seed and i alone.
         noise: Draw from this noise, with known parameters, in place of the fitted one. The refits
             keep the problem's, so this shows what a wrong noise model does.
+        executor: A `concurrent.futures` executor or a Dask client; by default threads on all cores.
+        vectorize: Whether to solve side by side on shared steps; by default for large jobs.
+        checkpoint: A folder that keeps the finished chunks, from which the same call resumes.
         progress: Whether to show a progress bar; by default only in a terminal.
     """
     require_optimum(fit, "A coverage check")
@@ -98,26 +109,29 @@ def coverage(
             raise InputError("The noise to draw from needs all its parameters, for every output.")
         levels = Level(scatter.known, scatter.second)
 
+    lanes = wants_lanes(vectorize, _REFITS * samples, 4 * FEWEST_REFITS)  # Each has a pilot too.
+
     def check(index: int) -> Any:
         random = generator(seed, Stream.COVERAGE, index)
         observed = scatter.observations(levels, fit._predicted, scatter.draw(random))
         again, own_seed = refit(fit, observed, fit._theta), int(random.integers(2**31))
-        return [_holds(again, fit._theta, method, level, own_seed) for method in methods]
+        return [_holds(again, fit._theta, method, level, own_seed, lanes) for method in methods]
 
-    chunks = map_chunks(
-        lambda rows: [check(i) for i in rows], samples, 8, False, "Coverage", progress, None
-    )
-    held = np.concatenate([np.array(chunk) for chunk in chunks])
     settings = {
         "samples": samples,
         "level": level,
         "seed": seed,
         "noise": noise and noise._described(),
     }
-    return Coverage(fit, methods, held, settings)
+    named = settings | {"analysis": "coverage", "methods": methods}
+    running = running_for(fit.problem, fit._theta, (progress, executor, checkpoint), named)
+    chunks = map_chunks(
+        lambda rows: np.array([check(i) for i in rows]), samples, 8, False, "Coverage", running
+    )
+    return Coverage(fit, methods, np.concatenate(list(chunks)), settings)
 
 
-def _holds(fit: Fit | None, truth: Any, method: str, level: float, seed: int) -> Any:
+def _holds(fit: Fit | None, truth: Any, method: str, level: float, seed: int, lanes: bool) -> Any:
     """For each parameter, 1 if the interval holds the truth, 0 if not, and NaN if there is none."""
     if fit is None:
         return np.nan * truth
@@ -130,7 +144,7 @@ def _holds(fit: Fit | None, truth: Any, method: str, level: float, seed: int) ->
             held.append(any(tau <= threshold(level, measure.dof) for tau in rises))
         return np.array(held, float)
     try:
-        lower, upper = _ANALYSES[method](fit, seed).intervals(level).to_numpy().T
+        lower, upper = _ANALYSES[method](fit, seed, lanes).intervals(level).to_numpy().T
     except Error:
         return np.nan * truth
     return np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper))

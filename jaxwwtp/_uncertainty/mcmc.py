@@ -11,9 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxwwtp._batches.progress import progress_bar
+from jaxwwtp._batches.workers import core_count
 from jaxwwtp._core.errors import InputError, as_count, as_level, as_mapping
 from jaxwwtp._core.limits import as_samples
-from jaxwwtp._estimation.chunks import core_count, progress_bar
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import require_optimum
 from jaxwwtp._estimation.randomness import Stream, generator

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxwwtp._core.errors import (
@@ -19,6 +20,7 @@ from jaxwwtp._core.limits import as_samples
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.problem import Problem
+from jaxwwtp._estimation.resuming import Folder, running_for
 from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
 from jaxwwtp._uncertainty.monte_carlo_result import Ensemble, MonteCarlo
 from jaxwwtp._uncertainty.propagation import Propagator, propagators
@@ -39,6 +41,9 @@ def monte_carlo(
     limits: Mapping[str, float] | None = None,
     outputs: Iterable[str] | None = None,
     progress: bool | None = None,
+    executor: Any = None,
+    vectorize: bool | None = None,
+    checkpoint: Folder = None,
 ) -> MonteCarlo:
     """Solve the model for many parameter values within the bounds, and summarise each output.
 
@@ -57,6 +62,9 @@ def monte_carlo(
         limits: By output, a value whose chance of being exceeded the result is to show.
         outputs: What to summarise besides those with a limit; by default all, or for a plant
             the measured ones.
+        executor: A `concurrent.futures` executor or a Dask client; by default threads on all cores.
+        vectorize: Whether to solve side by side on shared steps; by default for large jobs.
+        checkpoint: A folder that keeps the finished chunks, from which the same call resumes.
         progress: Whether to show a progress bar; by default only in a terminal.
     """
     if not isinstance(fit, Fit | Problem):
@@ -93,20 +101,36 @@ def monte_carlo(
     centre, covariance = draws.values.mean(), draws.values.cov()
     if fitted is not None and source is None:
         centre, covariance = fitted.estimates, fitted.covariance
-    ensembles = [_ensemble(p, draws.values, *p.linear(centre, covariance), progress) for p in each]
     settings = {"samples": samples, "sampling": sampling, "seed": seed, "source": draws.origin}
+    named = settings | {"analysis": "monte_carlo", "outputs": kept, "varied": list(draws.values)}
+    numbers = {"samples' values": draws.values.head(1000)}
+    for p in each:
+        schedule = jax.tree.leaves(p.run.conditions.schedule(np.sort(p.times), p.system.inputs))
+        numbers[f'run "{p.run.name}"'] = np.hstack([p.times, p.values, *map(np.ravel, schedule)])[
+            None
+        ]
+    running = running_for(problem, theta, (progress, executor, checkpoint), named, numbers)
+    ensembles = [
+        _ensemble(
+            p, *p.linear(centre, covariance), p.outputs(draws.values, running.part(i), vectorize)
+        )
+        for i, p in enumerate(each)
+    ]
     return MonteCarlo(problem, fitted, source, draws, ensembles, settings, limits)
 
 
-def _ensemble(
-    propagator: Propagator, samples: Any, value: Any, sd: Any, progress: bool | None
-) -> Ensemble:
+def _ensemble(propagator: Propagator, value: Any, sd: Any, chunks: Iterable[Any]) -> Ensemble:
     # An output that is undefined at some time, such as a ratio at the start, is no failure.
     defined, tally = np.isfinite(value), Tally(value.size + value.shape[1])
-    for outputs in propagator.outputs(samples, progress):
-        outputs = outputs[(np.isfinite(outputs) | ~defined).all(axis=(1, 2))]
-        peaks = np.max(outputs, axis=1, where=defined, initial=-1e100)
-        tally.add(np.hstack([np.where(defined, outputs, 0).reshape(-1, value.size), peaks]))
+    for outputs in chunks:
+        outputs = outputs if defined.all() else np.where(defined, outputs, 0)
+        if not (solved := np.isfinite(outputs).reshape(len(outputs), -1).all(axis=1)).all():
+            outputs = outputs[solved]
+        peaks = [
+            course.max(axis=1) if known.all() else course.max(axis=1, where=known, initial=-1e30)
+            for course, known in zip(np.moveaxis(outputs, 2, 0), defined.T, strict=True)
+        ]
+        tally.add(np.column_stack([outputs.reshape(-1, value.size), *peaks]))
     if tally.count < 2 or not defined[np.argmax(propagator.times)].any():
         raise SolveError(
             f'The model fails in "{propagator.run.name}" at the mean of the samples, or for almost '

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxwwtp._batches.chunks import Running
 from jaxwwtp._core.errors import as_level, listed
 from jaxwwtp._core.result import Finding, gravest_first, plain
 from jaxwwtp._estimation.experiment import Experiment
@@ -87,7 +88,7 @@ class Posterior(Analysis):
         levels = level_from(self._target, fit.problem._layout.scatter, draws.to_numpy())
         random, frames = generator(self._given["seed"], Stream.MONTE_CARLO, 0), {}
         for each in propagators(fit.problem, fit._theta, fit.problem._names, times, experiment):
-            curves = np.concatenate(list(each.outputs(draws)))
+            curves = np.concatenate(list(each.outputs(draws, Running(False))))
             columns: dict[tuple[str, str], Any] = {}
             for output, values in zip(each.system.outputs, np.moveaxis(curves, 2, 0), strict=True):
                 noise = new_noise(fit.problem, each.run, output)

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxwwtp._engine.batch import trajectories
-from jaxwwtp._engine.observation import compiled_linearized_trajectory
+from jaxwwtp._batches.chunks import Running, map_chunks
+from jaxwwtp._engine.observation import Design, Structure, compiled_linearized_trajectory
 from jaxwwtp._engine.trajectory import System
-from jaxwwtp._estimation.chunks import map_chunks
 from jaxwwtp._estimation.experiment import Experiment
+from jaxwwtp._estimation.lane_choice import FEWEST_SOLVES, wants_lanes
 from jaxwwtp._estimation.prediction import chosen_run, require_curve
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._estimation.run import Run
+from jaxwwtp._estimation.solves import Solves
 from jaxwwtp._simulation.simulate import as_times, sorted_and_padded
 
 Floats = NDArray[np.float64]
@@ -36,19 +37,38 @@ class Propagator:
     values: Floats
     columns: dict[int, str]
 
-    def outputs(self, samples: pd.DataFrame, progress: bool | None = False) -> Iterator[Floats]:
+    def outputs(
+        self, samples: pd.DataFrame, running: Running, vectorize: bool | None = None
+    ) -> Iterator[Floats]:
         """Chunk after chunk of (samples, times, outputs)."""
-        order, table = np.argsort(self.times), samples[list(self.columns.values())].to_numpy()
+        table = samples[list(self.columns.values())].to_numpy(float)
+        table = table if self.columns else np.full((len(table), 1), self.values[0])
+        shape, solves = (self.times.size, len(self.system.outputs)), self._solves()
+        if wants_lanes(vectorize, len(table), FEWEST_SOLVES):
+            solves = solves.in_lanes(table)
+        chunks = map_chunks(
+            lambda rows: solves(table[rows.start : rows.stop]),
+            len(table),
+            solves.capacity,
+            solves.grids is not None,
+            "Monte Carlo",
+            running,
+        )
+        return (chunk.reshape(-1, *shape) for chunk in chunks)
+
+    def _solves(self) -> Solves:
+        """The experiment as a design that observes every output at every time."""
+        order, width = np.argsort(self.times), len(self.system.outputs)
         schedule = self.run.conditions.schedule(self.times[order], self.system.inputs)
-        capacity = int(np.clip(2**19 // (self.times.size * len(self.system.outputs)), 1, 256))
-
-        def solve(indices: range) -> Floats:
-            values = np.tile(self.values, (capacity, 1))
-            values[: len(indices), list(self.columns)] = table[indices]
-            found = trajectories(self.system, values, schedule, len(indices))
-            return np.asarray(found)[: len(indices), np.argsort(order)]
-
-        return map_chunks(solve, len(samples), capacity, False, "Monte Carlo", progress, None)
+        varied = tuple(self.columns) or (0,)
+        design = Design(
+            jax.tree.map(lambda x: np.asarray(x)[None], schedule),
+            self.values[None],
+            np.arange(len(varied))[None],
+            (width * np.argsort(order)[:, None] + np.arange(width)).ravel(),
+        )
+        structure = Structure(self.system, varied, tuple(range(len(varied))))
+        return Solves(structure, design, int(np.clip(2**19 // design.cells.size, 1, 512)))
 
     def linear(self, centre: pd.Series, covariance: pd.DataFrame) -> tuple[Floats, Floats]:
         """The outputs at `centre`, and their sd by linear error propagation."""

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import stats
 
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.information import satterthwaite
-from jaxwwtp._estimation.randomness import Stream, generator
+from jaxwwtp._estimation.randomness import Stream, generators
 from jaxwwtp._estimation.scatter import Level, Scatter
 
 Floats = NDArray[np.float64]
@@ -71,7 +71,7 @@ class Resampler:
             # Fitting shrinks residuals. They get their noise group's variance, which more points
             # estimate, unless the series clearly has another or the tails are heavy.
             variance, heavy = 1.0, scatter.dof is not None and scatter.dof[rows[0]] > 0
-            if heavy or not 0.005 < stats.chi2.cdf((scores[rows] ** 2).sum(), dof) < 0.995:
+            if heavy or not 0.005 < scipy.special.chdtr(dof, (scores[rows] ** 2).sum()) < 0.995:
                 variance, source[rows] = (z[rows] ** 2).sum() / dof, len(source_dof)
                 source_dof.append(dof)
             length = (
@@ -87,21 +87,23 @@ class Resampler:
         around = (scatter, information.level, fit._predicted, tuple(series), flipped, response)
         return cls(seed, *around, overall, tuple(too_short), tuple(few_blocks))
 
-    def noise(self, index: int) -> Floats:
-        """One sample's innovations."""
-        random = generator(self.seed, Stream.BOOTSTRAP, index)
+    def noise(self, indices: range) -> Floats:
+        """Each sample's innovations, as a row."""
+        noise, chance = np.empty((2, len(indices), self.fitted.size))
+        for i, random in enumerate(generators(self.seed, Stream.BOOTSTRAP, indices)):
+            if self.flipped is None:
+                noise[i] = self.scatter.draw(random)
+            if self.series or self.flipped is not None:
+                random.random(out=chance[i])
         if self.flipped is not None:
-            return np.where(random.random(self.flipped.size) < 0.5, self.flipped, -self.flipped)
-        noise, chance = (
-            self.scatter.draw(random),
-            random.random(self.fitted.size * bool(self.series)),
-        )
+            return np.where(chance < 0.5, self.flipped, -self.flipped)
         for rows, values, block in self.series:
             # Stretches wrap around, so all residuals are equally likely (Politis & Romano 1992).
-            picks = (chance[rows[::block]] * rows.size).astype(int)
+            picks = (chance[:, rows[::block]] * rows.size).astype(int)
             if block > 1:
-                picks = (picks[:, None] + np.arange(block)).ravel()[: rows.size] % rows.size
-            noise[rows] = values[picks]
+                picks = (picks[..., None] + np.arange(block)).reshape(len(picks), -1)
+                picks = picks[:, : rows.size] % rows.size
+            noise[:, rows] = values[picks]
         return np.asarray(noise)
 
     def data(self, noise: Floats) -> Floats:

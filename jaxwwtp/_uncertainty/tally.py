@@ -4,25 +4,29 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special
 
 Floats = NDArray[np.float64]
 KEPT = 2048
-_KNOTS = 400
+_KNOTS, _WIDE, _NARROW = 400, 2**12, 16
 
 
 class Tally:
     """Means, variances and distributions by column.
 
-    The first `KEPT` rows are kept as they are. Past that, each column has counts between knots at
-    the quantiles of those rows, which are denser in the tails.
+    The first rows, `KEPT` or more, are kept as they are. Past that, each column has counts
+    between knots at the quantiles of those rows, which are denser in the tails.
     """
 
     def __init__(self, width: int) -> None:
         self.count, self.mean, self._squares = 0, np.zeros(width), np.zeros(width)
         self._least, self._greatest = np.full(width, np.inf), np.full(width, -np.inf)
-        self._rows: list[Floats] = []
-        self._knots, self._below = np.zeros((width, 0)), np.zeros((width, 0))
+        # A plant has so many columns that its rows are kept in single precision, from an origin.
+        is_wide, self._origin = width > _WIDE, np.zeros(width)
+        self._rows = np.empty(
+            (KEPT if is_wide else 4 * KEPT, width), np.float32 if is_wide else float
+        )
+        self._held, self._knots, self._below = 0, np.zeros((width, 0)), np.zeros((width, 0))
 
     @property
     def sd(self) -> Floats:
@@ -33,42 +37,66 @@ class Tally:
         """Take in more rows."""
         if not len(rows):
             return
-        shift, total = rows.mean(axis=0) - self.mean, self.count + len(rows)
-        self._squares += len(rows) * (rows.var(axis=0) + shift**2 * self.count / total)
+        if not self.count and self._rows.dtype == np.float32:
+            self._origin = rows[0].copy()
+        mean, total = rows.mean(axis=0), self.count + len(rows)
+        shift, centred = mean - self.mean, rows - mean
+        self._squares += np.einsum("ij,ij->j", centred, centred)
+        self._squares += shift**2 * len(rows) * self.count / total
         self.mean, self.count = self.mean + shift * len(rows) / total, total
         self._least = np.minimum(self._least, rows.min(axis=0))
         self._greatest = np.maximum(self._greatest, rows.max(axis=0))
-        self._rows.append(rows)
-        if sum(map(len, self._rows)) > KEPT:
-            self._bin()
+        while len(rows):
+            if self._held == len(self._rows):
+                self._bin()
+            taken, rows = np.split(rows, [len(self._rows) - self._held])
+            with np.errstate(over="ignore"):
+                np.subtract(
+                    taken, self._origin, out=self._rows[self._held : self._held + len(taken)]
+                )
+            self._held += len(taken)
 
     def quantile(self, fraction: float) -> Floats:
         """The value that this fraction of each column lies below."""
-        if not self._knots.size:
-            return np.asarray(np.quantile(np.concatenate(self._rows), fraction, axis=0))
-        return np.array([np.interp(fraction, shares, knots) for knots, shares in self._curves()])
+        if self._knots.size:
+            return np.array(
+                [np.interp(fraction, shares, knots) for knots, shares in self._curves()]
+            )
+        found = [np.quantile(slab, fraction, axis=0) for slab in self._slabs()]
+        return np.asarray(
+            np.clip(self._origin + np.concatenate(found), self._least, self._greatest)
+        )
 
     def above(self, limit: float, columns: Any) -> Floats:
         """The fraction of each of these columns that exceeds `limit`."""
         if not self._knots.size:
-            return np.asarray((np.concatenate(self._rows)[:, columns] > limit).mean(axis=0))
+            limits = (limit - self._origin[columns]).astype(self._rows.dtype)
+            return np.asarray((self._rows[: self._held, columns] > limits).mean(axis=0))
         curves = self._curves()
         return np.array(
             [1 - np.interp(limit, curves[i][0], curves[i][1], left=0.0) for i in columns]
         )
 
+    def _slabs(self) -> list[Floats]:
+        return np.split(
+            self._rows[: self._held], range(_NARROW, self._origin.size, _NARROW), axis=1
+        )
+
     def _bin(self) -> None:
-        rows, self._rows = np.concatenate(self._rows), []
-        if not self._knots.size:
-            fractions = stats.norm.cdf(np.linspace(-3.6, 3.6, _KNOTS))
-            self._knots = np.quantile(rows[:KEPT], fractions, axis=0).T
-            self._below = np.zeros_like(self._knots)
-        for knots, below, values in zip(self._knots, self._below, np.sort(rows.T), strict=True):
-            below += np.searchsorted(values, knots, side="right")
+        if is_first := not self._knots.size:
+            self._knots, self._below = np.zeros((2, self._origin.size, _KNOTS))
+        ranks = np.rint(special.ndtr(np.linspace(-3.6, 3.6, _KNOTS)) * (self._held - 1)).astype(int)
+        columns = (column for slab in self._slabs() for column in np.ascontiguousarray(slab.T))
+        for knots, below, values in zip(self._knots, self._below, columns, strict=True):
+            values.sort()
+            if is_first:
+                knots[:] = values[ranks]
+            below += values.searchsorted(knots.astype(values.dtype), side="right")
+        self._held = 0
 
     def _curves(self) -> list[tuple[Floats, Floats]]:
-        if self._rows:
+        if self._held:
             self._bin()
-        knots = np.column_stack([self._least, self._knots, self._greatest])
+        knots = np.column_stack([self._least, self._origin[:, None] + self._knots, self._greatest])
         shares = np.pad(self._below / self.count, ((0, 0), (1, 1)), constant_values=(0, 1))
         return list(zip(knots, shares, strict=True))

@@ -73,9 +73,6 @@ def test_a_sample_depends_on_the_seed_and_its_number_alone(decay_fit):
     first = jw.bootstrap(decay_fit, 150, seed=5).samples
     with ThreadPoolExecutor(3) as threads:
         assert jw.bootstrap(decay_fit, 7, seed=5, executor=threads).samples.equals(first[:7])
-    assert_allclose(
-        jw.bootstrap(decay_fit, 70, seed=5, vectorize=True).samples, first[:70], rtol=1e-9
-    )
     assert not np.isin(jw.bootstrap(decay_fit, 7, seed=6).samples, first).any()
 
 

@@ -1,0 +1,1 @@
+"""Work in chunks: on threads, on other processes, and across interruptions."""

@@ -1,0 +1,40 @@
+"""The executor that --workers or --scheduler asks for."""
+
+import logging
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+from jaxwwtp._core.errors import InputError
+
+
+@contextmanager
+def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    """A Dask client; plain processes where Dask is not installed; or None for threads."""
+    if workers and scheduler:
+        raise InputError("Give --workers to start processes here, or --scheduler, not both.")
+    if not workers and not scheduler:
+        yield None
+    elif find_spec("distributed"):
+        with _client(workers, scheduler) as client:
+            yield client
+    elif scheduler:
+        raise InputError('--scheduler needs Dask: pip install "jaxwwtp[cluster]".')
+    else:
+        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+            yield pool
+
+
+def _client(workers: int | None, scheduler: str | None) -> Any:
+    from distributed import Client
+
+    if not scheduler:
+        local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+        return Client(n_workers=workers, threads_per_worker=1, **local)
+    try:
+        return Client(scheduler)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
