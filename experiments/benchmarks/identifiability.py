@@ -1,15 +1,15 @@
-"""The time that structural identifiability and subset selection take, compilation included.
-
-python experiments/benchmarks/identifiability.py
-"""
+"""The time that structural identifiability and subset selection take, compilation included."""
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
 import jaxwwtp as jw
+
+from timing import Row, below
 
 
 def problem_of(model: jw.Model, outputs: list[str], end: float, names: list[str]) -> jw.Problem:
@@ -36,8 +36,8 @@ def hard_subsets() -> jw.Problem:
     return jw.Problem(model, jw.Experiment.planned(np.arange(16), "y"), names)
 
 
-def main() -> None:
-    """Print the time and the outcome of each."""
+def rows() -> Iterator[Row]:
+    """The time and the outcome of each."""
     digester, andrews, asm1 = jw.models.hill_barth(), jw.models.andrews(), jw.models.asm1()
     twelve, every = list(digester.parameters)[:12], with_initial(asm1, list(asm1.parameters))
     structural = {
@@ -51,10 +51,8 @@ def main() -> None:
     }
     for name, problem in structural.items():
         start, found = time.perf_counter(), jw.structural_identifiability(problem)
-        print(
-            f"{name}: rank {found.rank} of {len(problem.estimate)}, "
-            f"{time.perf_counter() - start:.1f} s"
-        )
+        what = f"Structural rank {found.rank} of {len(problem.estimate)}: {name}"
+        yield below(what, time.perf_counter() - start, 60, "s")
     thirty = [name for name in every if name not in ("S_I(0)", "X_I(0)", "X_P(0)", "S_ALK(0)")]
     subsets = {
         "ASM1": problem_of(asm1, ["OUR", "S_NH", "S_NO", "S_O", "S_S"], 0.2, thirty),
@@ -68,8 +66,5 @@ def main() -> None:
         stopped = ", stopped at the limit" * any(
             f.code == "search_stopped" for f in chosen.findings
         )
-        print(f"{name}: {len(chosen.selected)} of 30{stopped}, {time.perf_counter() - start:.1f} s")
-
-
-if __name__ == "__main__":
-    main()
+        what = f"Subset of {len(chosen.selected)} from 30: {name}{stopped}"
+        yield below(what, time.perf_counter() - start, 10, "s")

@@ -1,10 +1,6 @@
-"""A model compiled from its matrix beside the same equations written by hand.
+"""A model compiled from its matrix beside the same equations written by hand."""
 
-python experiments/benchmarks/matrix_speed.py
-"""
-
-import timeit
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -12,6 +8,8 @@ import numpy as np
 
 import jaxwwtp as jw
 from jaxwwtp.kinetics import monod
+
+from timing import Row, best_times, ratio
 
 NAMES = ("Y_AOO", "mu_AOO", "Ks_AOO", "Ko_AOO")
 TIMES, BATCH = np.arange(121) / 1440, 100
@@ -44,17 +42,12 @@ def workload(model: jw.Model, transform: Callable[..., Any]) -> Callable[[], Any
     return lambda: np.asarray(compiled(points))
 
 
-def main() -> None:
-    """Print the time of each, and their ratio."""
+def rows() -> Iterator[Row]:
+    """For a solve and for a Jacobian."""
     matrix = jw.models.nitrification()
     models = (matrix, jw.Model(by_hand, matrix.states, matrix.parameters))
     for task, transform in (("solve", lambda f: f), ("Jacobian", jax.jacfwd)):
         runs = [workload(model, transform) for model in models]
         np.testing.assert_allclose(*(run() for run in runs), rtol=1e-6, atol=1e-6)
-        rounds = [[timeit.timeit(run, number=1) for run in runs] for _ in range(100)]
-        ours, theirs = 1e6 * np.min(rounds, axis=0) / BATCH
-        print(f"{task}: matrix {ours:.0f} µs, by hand {theirs:.0f} µs, ratio {ours / theirs:.2f}")
-
-
-if __name__ == "__main__":
-    main()
+        ours, theirs = best_times(dict(zip("ab", runs, strict=True)), 50).values()
+        yield ratio(f"One {task}: from a matrix / written by hand", ours / BATCH, theirs / BATCH)

@@ -25,7 +25,10 @@ def best_times(runs: Mapping[str, Callable[[], object]], rounds: int = 3) -> dic
 
 def duration(seconds: float) -> str:
     """A time with its unit."""
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
+    unit, factor = (
+        ("s", 1) if seconds >= 0.9995 else ("ms", 1e3) if seconds >= 0.9995e-3 else ("µs", 1e6)
+    )
+    return f"{factor * seconds:.3g} {unit}"
 
 
 def ratio(
@@ -42,7 +45,7 @@ def ratio(
 
 def below(what: str, value: float, most: float, unit: str = "") -> Row:
     """A figure that must stay under a limit."""
-    return Row(what, f"{value:.2g} {unit}".strip(), f"under {most:g}", bool(value < most))
+    return Row(what, f"{value:.3g} {unit}".strip(), f"under {most:g}", bool(value < most))
 
 
 def peak_gigabytes() -> float:

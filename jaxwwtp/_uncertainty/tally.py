@@ -38,7 +38,7 @@ class Tally:
         if not len(rows):
             return
         if not self.count and self._rows.dtype == np.float32:
-            self._origin = rows[0].copy()
+            self._origin = rows.min(axis=0)
         mean, total = rows.mean(axis=0), self.count + len(rows)
         shift, centred = mean - self.mean, rows - mean
         self._squares += np.einsum("ij,ij->j", centred, centred)
@@ -84,6 +84,10 @@ class Tally:
 
     def _bin(self) -> None:
         if is_first := not self._knots.size:
+            if self._rows.dtype != np.float32:  # Single precision sorts twice as fast.
+                self._origin = self._least.copy()
+                with np.errstate(over="ignore"):
+                    self._rows = (self._rows - self._origin).astype(np.float32)
             self._knots, self._below = np.zeros((2, self._origin.size, _KNOTS))
         ranks = np.rint(special.ndtr(np.linspace(-3.6, 3.6, _KNOTS)) * (self._held - 1)).astype(int)
         columns = (column for slab in self._slabs() for column in np.ascontiguousarray(slab.T))
