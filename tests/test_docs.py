@@ -5,6 +5,12 @@ import shlex
 from pathlib import Path
 
 import pytest
+import typer
+
+import jaxwwtp as jw
+from jaxwwtp._cli.app import app
+from jaxwwtp._core.toml_files import _sections
+from jaxwwtp._study.schema import Study
 
 from shared_data import ROOT
 
@@ -32,3 +38,24 @@ def test_examples_run(page, command):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: jaxwwtp\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(jw.__all__)
+
+
+def test_the_reference_lists_every_option():
+    page = (ROOT / "docs/command.md").read_text()
+    for name, command in typer.main.get_command(app).commands.items():
+        for option in (x for each in command.params for x in each.opts if x.startswith("--")):
+            assert re.search(f"`{option}[ `].*`{name}`", page), f"{name} {option}"
+
+
+def test_the_reference_lists_every_key_of_a_study():
+    rows = re.findall(r"^\| (.*?) \| (.*)", (ROOT / "docs/studies.md").read_text(), re.MULTILINE)
+    described_elsewhere = ("experiments", "plant", "balance")
+    for table, field in Study.model_fields.items():
+        (row,) = [text for first, text in rows if re.search(rf"[`\[]{table}[`\].]", first)]
+        for section in () if table in described_elsewhere else _sections(field.annotation):
+            assert [key for key in section.model_fields if key not in row] == [], table

@@ -23,6 +23,7 @@ from jaxwwtp._study.building import build_model, build_problem, read_study
 from jaxwwtp._study.model_source import SHIPPED, find_model, model_path
 from jaxwwtp._study.plants import SHIPPED_PLANTS
 from jaxwwtp._study.rate_tables import reconcile_rates
+from jaxwwtp._study.rivals import build_rivals
 from jaxwwtp._tables.writing import csv_text
 
 _STUDY_KEYS = {"model", "experiments", "estimate", "balance"}
@@ -71,6 +72,7 @@ def _check_study(path: Path) -> bool:
     model = build_model(study, path.parent)
     if (problem := build_problem(study, model, path.parent)) is not None:
         print(problem, end="\n\n")
+        build_rivals(study, path.parent)
         _ = point_of(problem, "").linearized if is_planned(problem) else evaluate(problem)
         if not _conserves(problem.model):
             return False

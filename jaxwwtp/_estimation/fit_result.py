@@ -18,7 +18,7 @@ from jaxwwtp._estimation.information import information
 from jaxwwtp._estimation.multistart import Searches, best_search, label_optima
 from jaxwwtp._estimation.noise_findings import review_noise
 from jaxwwtp._estimation.noise_summary import noise_sentence, noise_table
-from jaxwwtp._estimation.prediction import bands
+from jaxwwtp._estimation.prediction import bands, by_experiment
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._estimation.residual_findings import review_residuals
 from jaxwwtp._estimation.residual_tests import autocorrelation, residual_tests
@@ -177,9 +177,7 @@ class Fit(Result):
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Linear confidence intervals: Student's t, or normal if all noise levels are known."""
-        half = self._quantile(level) * self._information.stderr
-        limits = {"lower": self._theta - half, "upper": self._theta + half}
-        return pd.DataFrame(limits, self._problem._names)
+        return self._symmetric(self._information.stderr, level)
 
     def predict(
         self, times: Any, experiment: str | Experiment | None = None, level: float = 0.95
@@ -196,11 +194,10 @@ class Fit(Result):
             level: The confidence level.
         """
         times = as_times(times, self._problem.model)
-        names = [run.name for run in self._problem._runs]
-        if experiment is not None or len(names) == 1:
-            return bands(self, names[0] if experiment is None else experiment, times, level)
-        each = {name: bands(self, name, times, level) for name in names}
-        return pd.concat(each, names=["experiment"])
+        if experiment is not None:
+            return bands(self, experiment, times, level)
+        names = (run.name for run in self._problem._runs)
+        return by_experiment({name: bands(self, name, times, level) for name in names})
 
     def table(self) -> pd.DataFrame:
         """Estimates, standard errors, 95% intervals, relative errors and their grades."""
@@ -270,6 +267,13 @@ class Fit(Result):
 
     def _quantile(self, level: float) -> float:
         return float(scipy.stats.t.isf((1 - as_level(level)) / 2, self._quantile_dof))
+
+    def _symmetric(self, stderr: Any, level: float, dof: Any = None) -> pd.DataFrame:
+        """t intervals around the estimates, by default on the fit's degrees of freedom."""
+        dof = self._quantile_dof if dof is None else dof
+        half = scipy.stats.t.isf((1 - as_level(level)) / 2, dof) * np.asarray(stderr)
+        limits = {"lower": self._theta - half, "upper": self._theta + half}
+        return pd.DataFrame(limits, self._problem._names)
 
     def _heading(self) -> str:
         action = "Fit" if self._searches.method else "Evaluation"

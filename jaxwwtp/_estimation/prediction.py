@@ -1,5 +1,6 @@
 """A fitted model's curves, with bands by linear error propagation."""
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -96,8 +97,23 @@ def bands(fit: "Fit", experiment: str | Experiment, times: Any, level: float) ->
             new = noise.band(
                 fit._information.level, value, variance**0.5, quantile, (1 - level) / 2
             )
-        limits = (value - half, value + half, *new)
-        for name, column in zip(STATISTICS, (value, np.sqrt(variance), *limits), strict=True):
-            columns[output, name] = column
-    frame = pd.DataFrame(columns, index=pd.Index(times, name="time"))
+        columns[output] = (value, np.sqrt(variance), value - half, value + half, *new)
+    return band_table(times, columns)
+
+
+def band_table(times: Any, columns: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+    """Each output's `STATISTICS` by time."""
+    named = {
+        (output, name): column
+        for output, own in columns.items()
+        for name, column in zip(STATISTICS, own, strict=True)
+    }
+    frame = pd.DataFrame(named, pd.Index(times, name="time"))
     return frame.rename_axis(columns=["output", "statistic"])
+
+
+def by_experiment(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The one table, or all under their experiments' names."""
+    return (
+        next(iter(frames.values())) if len(frames) == 1 else pd.concat(frames, names=["experiment"])
+    )

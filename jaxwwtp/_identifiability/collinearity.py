@@ -50,7 +50,10 @@ def collinearity(
 
     Args:
         problem: A problem, with or without data, or a fit.
-        times, parameters, outputs, scale: As for `sensitivity`.
+        times: In the model's unit; by default those of the samples.
+        parameters: Any parameters and initial values; by default the estimated ones.
+        outputs: By default the measured ones.
+        scale: What each output is divided by, as for `sensitivity`.
         threshold: The index up to which a subset counts as identifiable.
         least_influence: Parameters with less than this fraction of the largest delta-msqr are
             left out of the largest subsets.

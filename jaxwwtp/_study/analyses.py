@@ -130,7 +130,11 @@ def check_analyses(study: Study, problem: Problem) -> None:
     for what, values, options in choices:
         for value in filter(None, values):
             require_choice(value, options, f"In the study, {what}")
-    for name in study.model_fields_set & {"fit", *OF_A_FIT} if is_planned(problem) else ():
+    for name in (
+        study.model_fields_set & {"fit", "evaluate", "compare", *OF_A_FIT}
+        if is_planned(problem)
+        else ()
+    ):
         raise InputError(
             f"[{name}] needs data, and the study has an experiment that is only planned."
         )
@@ -143,6 +147,13 @@ def check_analyses(study: Study, problem: Problem) -> None:
         require_known(
             study.profile.parameters or (), problem.estimate, "The study", "estimated parameter"
         )
+    if study.evaluate is not None:
+        require_known(
+            study.evaluate.parameters, problem.estimate, "The study", "estimated parameter"
+        )
+    if (regime := study.inhibition_regime) is not None:
+        require_known([regime.ks, regime.ki], problem.model.parameters, "The model", "parameter")
+        require_known([regime.substrate], problem.model.outputs, "The model", "output")
     laws: dict[str, Distribution] = {}
     if study.mcmc is not None:
         require_bayes()

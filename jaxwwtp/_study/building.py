@@ -16,6 +16,7 @@ from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._study.analyses import check_analyses
 from jaxwwtp._study.model_source import find_model
+from jaxwwtp._study.of_the_model import OF_THE_MODEL, check_model
 from jaxwwtp._study.plants import build_plant
 from jaxwwtp._study.schema import (
     Bounded,
@@ -26,10 +27,9 @@ from jaxwwtp._study.schema import (
     Study,
 )
 from jaxwwtp._study.table_schema import TimedTableOptions
-from jaxwwtp.noise import Censored
+from jaxwwtp.noise import Censored, from_quiet_stretch
 from jaxwwtp.noise._base import Noise
 from jaxwwtp.noise._kinds import KINDS
-from jaxwwtp.plant._building import Plant
 
 
 def read_study(path: Path) -> Study:
@@ -37,11 +37,13 @@ def read_study(path: Path) -> Study:
     study = validated(Study, read_toml(path), path.name)
     keys = study.model_fields_set - {"title", "balance"}
     needed = ["model", "experiments", "estimate"]
-    if "performance" in keys and keys <= {"model", "plant", "solver", "performance"}:
+    if keys & {*OF_THE_MODEL} and keys <= {"model", "plant", "solver", *OF_THE_MODEL}:
         needed = ["model"]
     for key in needed if keys or study.balance is None else ():
         if key not in keys:
             raise InputError(f'{path.name} needs the key "{key}".')
+    if {"fit", "evaluate"} <= keys:
+        raise InputError(f"{path.name} has both [fit] and [evaluate], which takes its place.")
     return study
 
 
@@ -55,8 +57,7 @@ def build_model(study: Study, folder: Path, influent: Any = None) -> Model | Non
         model = _model(section.model_copy(update=other), folder)
     else:
         model = build_plant(_model(section, folder), study.plant.model_copy(update=other), folder)
-    if study.performance is not None and not isinstance(model, Plant):
-        raise InputError(f'[performance] is for a plant, and "{model.name}" is none. See [plant].')
+    check_model(study, model)
     model = copy.copy(model)
     model._solver = dataclasses.replace(model._solver, **study.solver.given())
     return model
@@ -72,24 +73,26 @@ def build_problem(study: Study, model: Model | None, folder: Path) -> Problem | 
             name: _value(given, name, model._quantities, name.partition("[")[0])
             for name, given in estimate.items()
         }
-    problem = Problem(
-        model,
-        [each for section in study.experiments for each in _experiments(section, folder)],
-        estimate,
-        study.per_experiment,
-        _noise(study.noise),
-    )
+    experiments = [each for section in study.experiments for each in _experiments(section, folder)]
+    arguments = (model, experiments, estimate, study.per_experiment)
+    if (stretch := study.noise.quiet) is None:
+        noise = _noise(study.noise)
+    elif others := study.noise.model_fields_set - {"quiet", "drift"}:
+        raise InputError(f'[noise] takes its sd from "quiet", so it cannot have "{min(others)}".')
+    else:
+        noise = from_quiet_stretch(Problem(*arguments), *stretch, drift=bool(study.noise.drift))
+    problem = Problem(*arguments, noise)
     check_analyses(study, problem)
     return problem
 
 
 def _noise(section: NoiseSection) -> Noise:
     settings = section.given()
+    if settings.keys() & {"quiet", "drift"}:
+        raise InputError('"drift" goes with "quiet", and both belong in the [noise] of the study.')
     require_choice(kind := settings.pop("kind", "normal"), KINDS, "The kind of noise")
-    limit, fields = (
-        settings.pop("limit", None),
-        [field.name for field in dataclasses.fields(KINDS[kind])],
-    )
+    limit = settings.pop("limit", None)
+    fields = [field.name for field in dataclasses.fields(KINDS[kind])]
     require_known(settings, fields, f'Noise of the kind "{kind}"', "setting")
     noise: Any = KINDS[kind](**settings)
     return noise if limit is None else Censored(limit, noise)

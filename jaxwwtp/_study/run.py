@@ -8,20 +8,22 @@ from pathlib import Path
 from typing import Any, cast
 
 from jaxwwtp._core.errors import Error, InputError, reason_for, saying
+from jaxwwtp._core.model import Model
 from jaxwwtp._core.result import Finding, Result
-from jaxwwtp._estimation.fit_result import Fit
-from jaxwwtp._estimation.fitting import fit
+from jaxwwtp._estimation.fitting import evaluate, fit
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._identifiability.collinearity import Collinearity
 from jaxwwtp._storage.folder import require_room
 from jaxwwtp._storage.outcome import Outcome
 from jaxwwtp._storage.saving import save_folder
-from jaxwwtp._study.analyses import ANALYSES, OF_A_FIT, is_planned, own_running, run_analysis
+from jaxwwtp._study.analyses import ANALYSES, is_planned, own_running, run_analysis
 from jaxwwtp._study.building import build_model, build_problem, read_study
+from jaxwwtp._study.of_the_model import OF_THE_MODEL
 from jaxwwtp._study.rate_tables import reconcile_rates
+from jaxwwtp._study.regimes import regime_in, regime_names
+from jaxwwtp._study.rivals import build_rivals, compare_with_rivals
 from jaxwwtp._study.schema import Study
 from jaxwwtp._uncertainty.side_by_side import comparisons
-from jaxwwtp.plant import performance
 
 
 def run_study(
@@ -59,6 +61,7 @@ def carry_out(
     """Run a study whose paths are relative to `home`, and save it to `out` if that is given."""
     model = build_model(study, home)
     problem = build_problem(study, model, home)
+    rivals = build_rivals(study, home)
     before = study.performance and study.performance.before
     warming = None if before is None else build_model(study, home, before)
     if out is not None:
@@ -67,14 +70,9 @@ def carry_out(
     if study.balance is not None:
         outcome.results.update(reconcile_rates(study.balance, home))
     if problem is not None:
-        outcome = _calibrate(study, problem, outcome, running)
-    if study.performance is not None and "fit" in outcome.failures:
-        outcome.failures["performance"] = "It needs the fit."
-    elif study.performance is not None and model is not None:
-        arguments: dict[str, Any] = study.performance.given() | {"before": warming}
-        fitted = getattr(outcome.results.get("fit"), "estimates", {})
-        values = {name: x for name, x in fitted.items() if name in model.parameters}
-        _attempt(outcome, "performance", partial(performance, model, values, **arguments))
+        outcome = _calibrate(study, problem, rivals, outcome, running)
+    if model is not None:
+        _examine(study, model, warming, outcome)
     if not outcome.results:
         nothing = "The study has no data to fit, and asks for no analysis."
         raise outcome.errors[0] if outcome.errors else InputError(nothing)
@@ -94,35 +92,59 @@ def _attempt(outcome: Outcome, name: str, run: Callable[[], Result]) -> None:
         outcome.errors.append(error)
 
 
+def _attempt_after_fit(outcome: Outcome, name: str, run: Callable[[], Result]) -> None:
+    if "fit" in outcome.failures:  # At the start values, it would answer another question.
+        outcome.failures[name] = "It needs the fit."
+    else:
+        _attempt(outcome, name, run)
+
+
 def _calibrate(
-    study: Study, problem: Problem, outcome: Outcome, running: dict[str, Any]
+    study: Study,
+    problem: Problem,
+    rivals: dict[str, Problem],
+    outcome: Outcome,
+    running: dict[str, Any],
 ) -> Outcome:
-    results, subject = outcome.results, cast(Fit | Problem, problem)
+    results = outcome.results
     asked: dict[str, Any] = {
         name: section for name in ANALYSES if (section := getattr(study, name)) is not None
     }
     if study.collinearity and study.collinearity.select:
         for name in [name for name in asked if name in ("sensitivity", "collinearity")]:
             results[name] = run_analysis(name, problem, asked.pop(name), results, running)
-        subject = problem = _narrowed(problem, cast(Collinearity, results["collinearity"]).selected)
-    if not is_planned(problem):
-        _attempt(
-            outcome,
-            "fit",
-            partial(fit, problem, **study.fit.given(), **own_running("fit", running)),
-        )
-        subject = cast(Fit | Problem, results.get("fit", problem))
+        problem = _narrowed(problem, cast(Collinearity, results["collinearity"]).selected)
+    if study.evaluate is not None:
+        _attempt(outcome, "fit", partial(evaluate, problem, study.evaluate.parameters))
+    elif not is_planned(problem):
+        search = partial(fit, problem, **study.fit.given(), **own_running("fit", running))
+        _attempt(outcome, "fit", search)
+    subject: Any = results.get("fit", problem)
+    if rivals:
+        ranking = partial(compare_with_rivals, study, subject, rivals, running)
+        _attempt_after_fit(outcome, "compare", ranking)
     for name, section in asked.items():
-        if "fit" in outcome.failures:  # At the start values, it would answer another question.
-            if name == "structural_identifiability":
-                _attempt(outcome, name, partial(run_analysis, name, problem, section, {}, running))
-            elif name in study.model_fields_set:
-                outcome.failures[name] = "It needs the fit."
-        elif "fit" in results or name not in OF_A_FIT:
-            _attempt(outcome, name, partial(run_analysis, name, subject, section, results, running))
+        run = partial(run_analysis, name, subject, section, results, running)
+        if name == "structural_identifiability":
+            _attempt(outcome, name, run)
+        elif "fit" in results or name in study.model_fields_set:
+            _attempt_after_fit(outcome, name, run)
+    if (regime := study.inhibition_regime) is not None:
+        for name, experiment in regime_names(problem).items():
+            _attempt_after_fit(outcome, name, partial(regime_in, subject, experiment, regime))
     for comparison in comparisons(list(results.values())):
         results["intervals"] = comparison
     return outcome._replace(problem=problem)
+
+
+def _examine(study: Study, model: Model, warming: Model | None, outcome: Outcome) -> None:
+    estimates = getattr(outcome.results.get("fit"), "estimates", {})
+    fitted = {name: x for name, x in estimates.items() if name in model.parameters}
+    for name, analysis in OF_THE_MODEL.items():
+        if (section := getattr(study, name)) is not None:
+            arguments = section.given() | ({"before": warming} if name == "performance" else {})
+            values = fitted | arguments.pop("parameters", {})
+            _attempt_after_fit(outcome, name, partial(analysis, model, values, **arguments))
 
 
 def _narrowed(problem: Problem, selected: list[str]) -> Problem:

@@ -54,7 +54,7 @@ class ModelSection(Section):
 
 
 class NoiseSection(Section):
-    """The kind of noise and its arguments; `limit` makes it censored."""
+    """The kind of noise and its arguments. `limit` makes it censored, and `quiet` measures it."""
 
     kind: str = "normal"
     sd: float | dict[str, float] | None = None
@@ -66,6 +66,8 @@ class NoiseSection(Section):
     pooled: bool | None = None
     weights: str | dict[str, str] | None = None
     power: float | None = None
+    quiet: Pair | None = None
+    drift: bool | None = None
 
 
 class DoseSection(Section):
@@ -121,6 +123,36 @@ class FitSection(Section):
     seed: int = Field(default=0, ge=0)
     method: str | None = None
     max_iterations: int | None = Field(default=None, ge=1)
+
+
+class ValuesSection(Section):
+    """The arguments of `evaluate` or of a continuity check."""
+
+    parameters: dict[str, float] = Field(default_factory=dict)
+
+
+class SteadyStateSection(ValuesSection):
+    """The arguments of `steady_state`."""
+
+    initial: dict[str, float] | None = None
+
+
+class RegimeSection(Section):
+    """The arguments of `inhibition_regime`, as names in the model."""
+
+    ks: str
+    ki: str
+    substrate: str
+
+
+class RivalSection(Section):
+    """What differs in a fit to compare with. `special_case_of` names a fuller one."""
+
+    model: str | ModelSection | None = None
+    estimate: list[str] | dict[str, float | Bounded] | None = None
+    per_experiment: list[str] | None = None
+    noise: NoiseSection | None = None
+    special_case_of: str | None = None
 
 
 class BootstrapSection(Section):
@@ -297,6 +329,8 @@ class Study(Section):
     noise: NoiseSection = NoiseSection()
     solver: SolverSection = SolverSection()
     fit: FitSection = FitSection()
+    evaluate: ValuesSection | None = None
+    compare: dict[str, RivalSection] = Field(default_factory=dict)
     bootstrap: BootstrapSection | None = None
     curvature: BareSection | None = None
     profile: ProfileSection | None = None
@@ -312,6 +346,9 @@ class Study(Section):
     expected_errors: BareSection | None = None
     optimal_design: DesignSection | None = None
     sampling_sweep: SweepSection | None = None
+    inhibition_regime: RegimeSection | None = None
+    steady_state: SteadyStateSection | None = None
+    continuity: ValuesSection | None = None
     balance: BalanceSection | None = None
     plant: PlantSection | None = None
     performance: PerformanceSection | None = None

@@ -4,11 +4,9 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import scipy
 
-from jaxwwtp._core.errors import as_level
 from jaxwwtp._core.result import Finding, Result
 from jaxwwtp._estimation.fit_result import Fit
 
@@ -42,16 +40,6 @@ class Analysis(Result):
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """The lower and the upper end by parameter."""
 
-    def _symmetric(self, stderr: Any, level: float, dof: Any = None) -> pd.DataFrame:
-        dof = self._fit._quantile_dof if dof is None else dof
-        half, theta = (
-            scipy.stats.t.isf((1 - as_level(level)) / 2, dof) * np.asarray(stderr),
-            self._fit._theta,
-        )
-        return pd.DataFrame(
-            {"lower": theta - half, "upper": theta + half}, self._fit.problem._names
-        )
-
     def _draw_beside_linear(self, figure: "Figure") -> None:
         from jaxwwtp._plots.intervals import draw_intervals
 
@@ -74,3 +62,8 @@ def doubts(fit: Fit, except_for: tuple[str, ...] = ()) -> Iterator[Finding]:
 def linear_doubts(fit: Fit) -> Iterator[Finding]:
     """The fit's findings that spoil any symmetric interval."""
     return (finding for finding in fit.findings if finding.code in ("on_bound", "runaway"))
+
+
+def t_widening(dof: Any) -> Any:
+    """How much wider a 95% interval is for an estimated noise level than for a known one."""
+    return scipy.stats.t.isf(0.025, dof) / scipy.stats.norm.isf(0.025)

@@ -14,7 +14,7 @@ from jaxwwtp._core.text import format_percent
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.levenberg_marquardt import Optimum
 from jaxwwtp._estimation.problem import Problem
-from jaxwwtp._uncertainty.analysis import Analysis
+from jaxwwtp._uncertainty.analysis import Analysis, t_widening
 from jaxwwtp._uncertainty.resampling import Resampler
 
 if TYPE_CHECKING:
@@ -183,7 +183,7 @@ class Bootstrap(Analysis):
             counts = listed(f"{name} ({format_percent(x)})" for name, x in pressed.items())
             message = f"Many refits end on a bound for {counts}. The bound sets that end of the "
             yield Finding("on_bound", "warning", message + "interval, not the data.")
-        widening = scipy.stats.t.isf(0.025, self._resampler.dof) / scipy.stats.norm.isf(0.025)
+        widening = t_widening(self._resampler.dof)
         if (short := known & (widening > 1.1)).any():
             message = (
                 "A bootstrap treats the estimated noise level as exact. With so few points, the "

@@ -159,10 +159,15 @@ class Comparison(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""
-        return plain(
-            {"best": self.best, "criteria": self.table(), "tests": self.tests}
-            | self._verdict_dict()
+        own = {"best": self.best, "criteria": self.table(), "tests": self.tests}
+        estimates = {name: fit.estimates for name, fit in self._fits.items()}
+        return plain(own | {"estimates": estimates} | self._verdict_dict())
+
+    def _files(self) -> dict[str, pd.DataFrame]:
+        estimates = pd.concat(
+            {name: fit.table() for name, fit in self._fits.items()}, names=["fit"]
         )
+        return {"summary": self.table(), "estimates": estimates}
 
     def _review(self) -> Iterator[Finding]:
         short = [name for name, fit in self._fits.items() if not fit.converged]

@@ -189,14 +189,20 @@ class Coverage(Result):
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
         findings = [] if self._given["noise"] else list(doubts(self._fit))
-        for method, rates in self._short.items():
-            shown = listed(f"{name} ({rate:.0%})" for name, rate in rates.items())
-            message = f"The {method} intervals hold too seldom for {shown}."
-            findings.append(Finding("undercovers", "warning", message))
+        findings += self._shortfalls().values()
         if most := self.failed.max(axis=None):
             message = f"Up to {most} data sets gave no interval; they count as misses."
             findings.append(Finding("failed_refits", "note", message))
         return gravest_first(findings)
+
+    def _shortfalls(self) -> dict[str, Finding]:
+        """A warning for each method whose intervals hold too seldom."""
+        found = {}
+        for method, rates in self._short.items():
+            shown = listed(f"{name} ({rate:.0%})" for name, rate in rates.items())
+            message = f"The {method} intervals hold too seldom for {shown}."
+            found[method] = Finding("undercovers", "warning", message)
+        return found
 
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""

@@ -9,13 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxwwtp._core.errors import InputError, as_level, listed, require_known, require_type
+from jaxwwtp._core.errors import (
+    InputError,
+    as_level,
+    as_number,
+    listed,
+    require_known,
+    require_type,
+)
 from jaxwwtp._core.result import Finding, gravest_first, plain
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._uncertainty import second_order
 from jaxwwtp._uncertainty.analysis import Analysis, doubts, linear_doubts
 from jaxwwtp._uncertainty.regions import ellipse, exact_surface
-from jaxwwtp._uncertainty.richardson import searched_hessian
+from jaxwwtp._uncertainty.richardson import extrapolated_hessian, searched_hessian
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +47,7 @@ class Curvature(Analysis):
 
     def __init__(self, fit: Fit) -> None:
         self._fit, self._names = fit, fit.problem._names
-        self._gradient, self._hessian, faces = second_order.second_order(fit)
+        self._hessian, faces = second_order.second_order(fit)
         self._root = fit._information.directions.determined
         self._eigenvalues = np.linalg.eigvalsh(self._root.T @ self._hessian @ self._root)
         self._covariance = second_order.hessian_covariance(fit, self._hessian)
@@ -98,7 +105,7 @@ class Curvature(Analysis):
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """t intervals from the Hessian's covariance."""
-        return self._symmetric(np.sqrt(np.diag(self._covariance)), level)
+        return self._fit._symmetric(np.sqrt(np.diag(self._covariance)), level)
 
     def ellipses(self, first: str, second: str, level: float = 0.95) -> pd.DataFrame:
         """The outlines of the joint "Fisher", "Hessian" and "corrected" regions, seen on a pair."""
@@ -114,13 +121,23 @@ class Curvature(Analysis):
         }
         return pd.concat(outlines, names=["region", "point"])
 
-    def richardson_hessian(self) -> pd.DataFrame:
-        """The Hessian by the paper's extrapolated differences, as a check on the exact one."""
-        fit = self._fit
-        sizes = np.minimum(
-            fit.problem._layout.space.stretch(fit._theta), 16 * fit._information.stderr
-        )
-        hessian = searched_hessian(partial(second_order.objective, fit), fit._theta, sizes)
+    def richardson_hessian(self, step: float | None = None) -> pd.DataFrame:
+        """The Hessian by the paper's extrapolated differences, as a check on the exact one.
+
+        `step` is a fraction of each estimate. By default it is halved until the result settles.
+        """
+        fit, theta = self._fit, self._fit._theta
+        objective = partial(second_order.objective, fit)
+        if step is None:
+            sizes = np.minimum(
+                fit.problem._layout.space.stretch(theta), 16 * fit._information.stderr
+            )
+            hessian = searched_hessian(objective, theta, sizes)
+        elif 0 < as_number(step, "step") < 1:
+            sizes = np.where(theta != 0, np.abs(theta), fit._sizes)
+            hessian = extrapolated_hessian(objective, theta, step * sizes)
+        else:
+            raise InputError(f"step must be a fraction between 0 and 1, not {step:g}.")
         return pd.DataFrame(hessian, self._names, self._names)
 
     def table(self) -> pd.DataFrame:

@@ -13,10 +13,10 @@ from jaxwwtp._core.result import Finding, Result, gravest_first, plain
 from jaxwwtp._core.text import format_percent
 from jaxwwtp._estimation.fit_panels import time_axis
 from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._estimation.prediction import by_experiment
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._estimation.run import Run
-from jaxwwtp._uncertainty.analysis import doubts
-from jaxwwtp._uncertainty.propagation import by_experiment
+from jaxwwtp._uncertainty.analysis import doubts, t_widening
 from jaxwwtp._uncertainty.sources import Draws
 from jaxwwtp._uncertainty.tally import Tally
 
@@ -159,7 +159,7 @@ class MonteCarlo(Result):
         if self._fit is not None and "covariance" in self._draws.origin:
             behind = list(doubts(self._fit))
             dof = self._fit._information.effective_dof.min()
-            if (widening := stats.t.isf(0.025, dof) / stats.norm.isf(0.025)) > 1.1:
+            if (widening := t_widening(dof)) > 1.1:
                 message = (
                     "The covariance takes the estimated noise level as exact. With so few points, "
                     f"the bands should be up to {widening:.2g} times as wide; draw from `mcmc`."

@@ -14,10 +14,11 @@ from jaxwwtp._core.result import Finding, gravest_first, plain
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.noise_summary import new_noise
+from jaxwwtp._estimation.prediction import band_table, by_experiment
 from jaxwwtp._estimation.randomness import Stream, generator
 from jaxwwtp._uncertainty.analysis import Analysis, doubts
 from jaxwwtp._uncertainty.posterior_density import Target, level_from
-from jaxwwtp._uncertainty.propagation import by_experiment, propagators
+from jaxwwtp._uncertainty.propagation import propagators
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,16 +90,14 @@ class Posterior(Analysis):
         random, frames = generator(self._given["seed"], Stream.MONTE_CARLO, 0), {}
         for each in propagators(fit.problem, fit._theta, fit.problem._names, times, experiment):
             curves = np.concatenate(list(each.outputs(draws, Running(False))))
-            columns: dict[tuple[str, str], Any] = {}
+            columns = {}
             for output, values in zip(each.system.outputs, np.moveaxis(curves, 2, 0), strict=True):
                 noise = new_noise(fit.problem, each.run, output)
                 new = np.nan * values if noise is None else noise.draw(levels, values, random)
                 parts = [np.median(values, axis=0), values.std(axis=0, ddof=1)]
                 parts += [*np.quantile(values, tails, axis=0), *np.quantile(new, tails, axis=0)]
-                names = ("value", "stderr", "lower", "upper", "new_lower", "new_upper")
-                columns |= {(output, name): part for name, part in zip(names, parts, strict=True)}
-            frame = pd.DataFrame(columns, pd.Index(each.times, name="time"))
-            frames[each.run.name] = frame.rename_axis(columns=["output", "statistic"])
+                columns[output] = parts
+            frames[each.run.name] = band_table(each.times, columns)
         return by_experiment(frames)
 
     def to_arviz(self) -> Any:

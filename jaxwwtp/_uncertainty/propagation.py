@@ -117,10 +117,3 @@ def propagators(
             Propagator(run, as_times(grid, model), system, np.array([*values.values()]), columns)
         )
     return found
-
-
-def by_experiment(frames: dict[str, Any]) -> Any:
-    """One experiment's table as it is, or several by experiment and time."""
-    return (
-        next(iter(frames.values())) if len(frames) == 1 else pd.concat(frames, names=["experiment"])
-    )

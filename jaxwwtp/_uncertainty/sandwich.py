@@ -68,7 +68,7 @@ class Sandwich(Analysis):
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """t intervals, on the degrees of freedom of the points that determine each parameter."""
-        return self._symmetric(self.stderr, level, self._dof)
+        return self._fit._symmetric(self.stderr, level, self._dof)
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:

@@ -22,13 +22,12 @@ def _second_derivatives(structure: Structure, design: Design, theta: Any) -> Any
 
 
 class SecondOrder(NamedTuple):
-    """Derivatives of minus the log-likelihood, with the weights held as they are at the fit.
+    """The Hessian of minus the log-likelihood, with the weights held as they are at the fit.
 
     Attributes:
         faces: (observations, parameters, parameters); the weighted model's second derivatives.
     """
 
-    gradient: Floats
     hessian: Floats
     faces: Floats
 
@@ -51,7 +50,7 @@ def second_order(fit: Fit) -> SecondOrder:
     found = density(scatter, information.z, fit._observed)
     hessian = (slopes.T * found.bend) @ slopes - np.tensordot(found.pull, faces, 1)
     faces = faces * np.reshape(np.sqrt(found.expected), (-1, 1, 1))
-    return SecondOrder(-found.pull @ slopes, (hessian + hessian.T) / 2, faces)
+    return SecondOrder((hessian + hessian.T) / 2, faces)
 
 
 def objective(fit: Fit, theta: Floats) -> float:

@@ -118,11 +118,9 @@ class IntervalComparison(Result):
         if self._results[name].intervals().reindex(self.fit.problem._names).isna().any(axis=None):
             found.append(Finding("incomplete", "note", f"The {name} lacks some intervals."))
         for check in self._checks:
-            failures = [f for f in check.findings if f.code == "undercovers"]
-            if name.lower() in check._methods:
-                found += [f for f in failures if f.message.startswith(f"The {name.lower()} ")]
-            else:  # Not having been checked is no merit.
-                found += failures
+            # Not having been checked is no merit.
+            checked = name.lower() in check._methods
+            found += [f for k, f in check._shortfalls().items() if not checked or k == name.lower()]
         return found
 
     def _files(self) -> dict[str, pd.DataFrame]:

@@ -120,7 +120,9 @@ class InhibitionRegime(Result):
         return pd.DataFrame(columns, pd.Index(s, name="S"))
 
     def _heading(self) -> str:
-        return f"Growth rate over mu_max for S from {self._low:.4g} to {self._high:.4g}"
+        return (
+            f"{self._title}: growth rate over mu_max for S from {self._low:.4g} to {self._high:.4g}"
+        )
 
     def _conclusion(self) -> str:
         # The table's tests are on the constants alone, and a simpler law may do as well.

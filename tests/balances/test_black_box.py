@@ -28,6 +28,7 @@ def test_example_5_1_of_sin_and_gernaey():
     expected = {"O2": -(1 - y * 105 / 100), "NH3": -y / 5, "CO2": 1 - y}
     assert {name: rate.subs("q_S", -1) for name, rate in found.items()} == expected
     assert box.degree_of_reduction.X == 4.2
+    assert pytest.approx(24.6, abs=0.05) == box.molar_mass.X
     assert_allclose(box.yields({"S": -4, "X": 2}), [-1, -0.475, -0.1, 0.5, 0.5])
     reaction = "CH2O + 0.475 O2 + 0.1 NH3 -> 0.5 CH1.8O0.5N0.2 + 0.5 CO2 + 0.7 H2O"
     assert box.reaction({"S": -4, "X": 2}) == reaction
