@@ -63,11 +63,11 @@ def reduced(record: Record, name: str) -> pd.DataFrame:
     plant, components, names, selected = REDUCED[name]
     problem = watching(plant(euler=True), components, names)
     result = jw.sensitivity(problem, scale="mean")
-    record.figure(name.lower(), f"Reduced {name}: the six strongest sensitivities", result.plot())
+    caption = f"Reduced {name}: the six strongest sensitivities. Ripples come from the Euler step"
+    record.figure(name.lower(), caption, result.plot())
     extremes = result.extrema("absolute").extreme.unstack("output", sort=False)
     record.table(f"Reduced {name}: extremes of dx/dp, as in Tables 6 and 7.", extremes)
-    shares = (extremes.abs() / extremes.abs().max()).max(axis=1)
-    ours = list(shares.nlargest(7).index)
+    ours = most_extreme(extremes)
     common = len({*ours} & {*selected.split()})
     reason = f"{common} are the same. Ours have the largest extremes, as a share of each state's"
     record.differs(f"{name}: the parameters selected", selected.split(), ours, reason)
@@ -75,11 +75,19 @@ def reduced(record: Record, name: str) -> pd.DataFrame:
     return extremes
 
 
+def most_extreme(extremes: pd.DataFrame) -> list[str]:
+    """The paper's way to select seven parameters, by the size of dx/dp in any state."""
+    return list((extremes.abs() / extremes.abs().max()).max(axis=1).nlargest(7).index)
+
+
 def selection(record: Record, title: str, problem: jw.Problem, sensitivity: Any) -> None:
     """Unlike dx/dp, this ranking does not depend on units, and the subset allows for ties."""
-    chosen = jw.collinearity(problem, scale="mean").selected
+    chosen = jw.collinearity(problem, scale="mean", least_influence=0.1).selected
     ranking = sensitivity.ranking[["overall"]].set_axis(["delta-msqr"], axis=1)
-    caption = f"{title}: p dx/dp over each state's mean, and the largest identifiable subset."
+    caption = (
+        f"{title}: p dx/dp over each state's mean, and the largest identifiable subset of those "
+        "with a tenth of the greatest influence."
+    )
     record.table(caption, ranking.assign(selected=ranking.index.isin(chosen)))
 
 
@@ -92,5 +100,6 @@ def full_plant(record: Record) -> None:
         "bsm1", "BSM1: the six strongest sensitivities (synthetic influent)", result.plot()
     )
     extremes = result.extrema("absolute").extreme.unstack("output", sort=False)
-    record.table("BSM1: extremes of dx/dp (synthetic influent).", extremes)
+    leaders = ", ".join(most_extreme(extremes))
+    record.table(f"BSM1: extremes of dx/dp (synthetic influent). They select {leaders}.", extremes)
     selection(record, "BSM1", problem, result)

@@ -85,6 +85,7 @@ def show_cases(record: Record, name: str, cases: dict[str, jw.Fit]) -> pd.DataFr
         values.plot(ax=each, marker="o", ms=3, title=case, ylim=(-1, 1), ylabel="autocorrelation")
         limit = lags.xs("limit", axis=1, level=1).max(axis=1)
         each.fill_between(limit.index, -limit, limit, color="0.9")
+        each.locator_params(axis="x", integer=True)
     caption = f"{name}: correlograms, with the 95% band of white noise (synthetic data)"
     record.figure(f"{name.lower()}_correlograms", caption, figure)
     columns = ["E", "least radius", "greatest radius", "at an optimum"]

@@ -33,6 +33,7 @@ def reproduce(record: Record) -> None:
     sensitivities(record)
     data = jw.synthesize(TRUTH, seed=0).experiments
     joint = estimation(record, data)
+    intervals(record, joint)
     unresolved_beta(record, data, joint)
 
 
@@ -95,15 +96,16 @@ def sensitivities(record: Record) -> None:
     record.agrees("Rank of the Fisher matrix in each experiment", [3, 3, 3], ranks, 0)
 
 
-def joint_fit(model: jw.Model, data: tuple[jw.Experiment, ...]) -> jw.Fit:
+def joint_fit(model: jw.Model, data: tuple[jw.Experiment, ...], starts: int = 1) -> jw.Fit:
     """One Y2 for all, from the paper's starts."""
     own = {f"{k}[{name}]": STARTS[k] for name in BATCHES for k in ("mu1max", "kS2")}
-    noise = Normal(power=1)
-    return jw.fit(jw.Problem(model, data, own | {"Y2": STARTS["Y2"]}, noise=noise), starts=20)
+    problem = jw.Problem(model, data, own | {"Y2": STARTS["Y2"]}, noise=Normal(power=1))
+    # A start that leads towards kS2 = 0 makes the model stiff, and every iteration slow.
+    return jw.fit(problem, starts, max_iterations=100)
 
 
 def estimation(record: Record, data: tuple[jw.Experiment, ...]) -> jw.Fit:
-    """Table IV: the joint fit against separate ones, and its Monte Carlo intervals."""
+    """Table IV: the joint fit against separate ones."""
     joint = joint_fit(MODEL, data)
     record.figure("joint_fit", "The joint fit, with a shared Y2 (synthetic data)", joint.plot())
     truth = pd.Series({name: start.value for name, start in TRUTH.estimate.items()})
@@ -111,20 +113,31 @@ def estimation(record: Record, data: tuple[jw.Experiment, ...]) -> jw.Fit:
     within = 4 * joint.stderr[truth.index].to_numpy()
     record.agrees(what, truth, joint.estimates[truth.index], within, "within 4 standard errors")
     fits = {"joint": joint} | {
-        f"{each.name} alone": jw.fit(jw.Problem(MODEL, each, STARTS, noise=Normal(power=1)), 20)
+        f"{each.name} alone, {start}": jw.fit(jw.Problem(MODEL, each, given, noise=Normal(power=1)))
         for each in data
+        for start, given in (("from the paper's start", STARTS), ("from the truth", [*STARTS]))
     }
     yields = pd.DataFrame({name: fit.table().loc["Y2"] for name, fit in fits.items()}).T
-    record.table("Y2 from each fit (synthetic data).", yields.rename_axis("fit").iloc[:, :4])
-    refits = jw.bootstrap(joint, record.samples(5000, 500), "parametric")
-    reach = refits.intervals().sub(joint.estimates, axis=0)
-    record.table("The 95% intervals' ends, from the estimates (synthetic data).", reach)
-    record.figure("intervals", "Monte Carlo refits (synthetic data)", refits.plot())
-    reason = "the data and weights are not published, so ours are for 5% noise"
+    yields = yields.iloc[:, :4].assign(log_likelihood=[fit.log_likelihood for fit in fits.values()])
+    caption = "Y2 from each fit (synthetic data). Where two starts differ, one met a local optimum."
+    record.table(caption, yields.rename_axis("fit"))
+    return joint
+
+
+def intervals(record: Record, joint: jw.Fit) -> None:
+    """Table IV's Monte Carlo intervals. Their asymmetry needs more noise than 5%."""
+    rough = jw.synthesize(jw.Problem(MODEL, PLANNED, ["Y2"], ["mu1max", "kS2"], Normal(sd=0.1)))
+    reach = {}
+    for noise, fit in {"5%": joint, "0.1 L/d": jw.fit(rough)}.items():
+        refits = jw.bootstrap(fit, record.samples(5000, 300), "parametric")
+        reach[noise] = refits.intervals().sub(fit.estimates, axis=0)
+    record.figure("intervals", "Refits at a noise of 0.1 L/d (synthetic data)", refits.plot())
+    ends = reach["5%"].join(reach["0.1 L/d"], lsuffix=" at 5%", rsuffix=" at 0.1 L/d")
+    record.table("The 95% intervals' ends, from the estimates (synthetic data).", ends)
+    reason = "the data and weights are not published. Ours are for a noise of 0.1 L/d"
     printed = {"kS2[1]": [-0.3, 0.4], "kS2[2]": [-1.7, 2.2], "Y2": [-0.0004, 0.0003]}
     for name, ends in printed.items():
-        record.differs(f"Table IV: interval of {name}", ends, reach.loc[name], reason)
-    return joint
+        record.differs(f"Table IV: interval of {name}", ends, reach["0.1 L/d"].loc[name], reason)
 
 
 def unresolved_beta(record: Record, data: tuple[jw.Experiment, ...], joint: jw.Fit) -> None:
@@ -135,9 +148,9 @@ def unresolved_beta(record: Record, data: tuple[jw.Experiment, ...], joint: jw.F
             gas = jw.simulate(MODEL, np.linspace(0, days, 201), values | {"beta": beta}, initial).Q
             each.plot(gas, label=f"beta = {beta}")
         each.set(title=f"experiment {name}", xlabel="time (d)", ylabel="Q (L/d)")
-    axes[0].legend(frameon=False)
+    axes[-1].legend(frameon=False)
     record.figure("beta", "The gas flow at Table IV's estimates, for both readings of beta", figure)
-    other = joint_fit(MODEL.with_values({"beta": 0.029}), data)
+    other = joint_fit(MODEL.with_values({"beta": 0.029}), data, record.samples(20, 1))
     table = pd.DataFrame({"beta = 0.4": joint.estimates, "beta = 0.029": other.estimates})
     table.loc["relative sd of the residuals"] = [fit.noise_sd.iloc[0] for fit in (joint, other)]
     record.table("Fits to the same synthetic data, which were made with beta = 0.4.", table)

@@ -17,9 +17,15 @@ GUESS = jw.models.nitrification()
 TRUTH = GUESS.with_values({"mu_AOO": 1.5, "Ks_AOO": 0.5, "Ko_AOO": 0.7})
 NOISE = Normal(sd={"NH4": 0.05, "NO2": 0.05, "NO3": 0.05, "O2": 0.01})
 BATCH_1 = jw.Experiment.planned(
-    range(0, 171, 5), ["NH4", "NO2", "O2"], time_unit="min", parameters={"mu_NOO": 0}
+    range(0, 171, 5),
+    ["NH4", "NO2", "O2"],
+    name="batch 1",
+    time_unit="min",
+    parameters={"mu_NOO": 0},
 )
-BATCH_2 = jw.Experiment.planned(range(0, 286, 5), ["NH4", "NO2", "NO3", "O2"], time_unit="min")
+BATCH_2 = jw.Experiment.planned(
+    range(0, 286, 5), ["NH4", "NO2", "NO3", "O2"], name="batch 2", time_unit="min"
+)
 # Two printed digits break the ratio mu/Y. These stand in for the unrounded estimates: the first
 # four were inferred from Table 5.8, and the others are the midpoints of Table 5.6's intervals.
 ESTIMATED = GUESS.with_values(
@@ -45,6 +51,7 @@ def reproduce(record: Record) -> None:
     spread = jw.monte_carlo(pooled, refits, record.samples(5000, 500))
     caption = "Example 5.6, Figures 5.14 and 5.15: Monte Carlo from the bootstrap (synthetic data)"
     record.figure("monte_carlo", caption, spread.plot())
+    record.table("Each output when it is least certain (synthetic data).", spread.table())
 
 
 def balances(record: Record) -> None:
@@ -100,10 +107,10 @@ def estimation(record: Record) -> jw.Fit:
         if names is AOO:  # Theirs and ours are two independent draws.
             within = 3 * np.sqrt(2) * jw.sandwich(fit).stderr.to_numpy() + 0.005
             record.agrees(what, printed, fit.estimates, within, "within 3 sd of two draws")
+            model = model.with_values(fit.estimates)
         else:
             reason = "they depend on the noise of both batches, as batch 1's estimates are fixed"
             record.differs(what, printed, fit.estimates, reason)
-        model = model.with_values(fit.estimates)
     return fits[0]
 
 
@@ -119,9 +126,8 @@ def bootstrap(record: Record, pooled: jw.Fit) -> jw.Bootstrap:
     refits = jw.bootstrap(pooled, count)
     what = "Table 5.7: bootstrap sd, with each output's own residuals"
     record.differs(what, printed, refits.stderr, "the chapter gives oxygen five times its noise")
-    record.figure(
-        "bootstrap", "Figures 5.8 and 5.12: the bootstrap (synthetic data)", refits.plot()
-    )
+    caption = "Figures 5.8 and 5.12: the bootstrap, under the pooled errors (synthetic data)"
+    record.figure("bootstrap", caption, refits.plot())
     record.table("Correlations of the bootstrap (Figure 5.13; synthetic data).", refits.correlation)
     return refits
 

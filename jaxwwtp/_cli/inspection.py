@@ -72,7 +72,7 @@ def _check_study(path: Path) -> bool:
     model = build_model(study, path.parent)
     if (problem := build_problem(study, model, path.parent)) is not None:
         print(problem, end="\n\n")
-        build_rivals(study, path.parent)
+        build_rivals(study, model, path.parent)
         _ = point_of(problem, "").linearized if is_planned(problem) else evaluate(problem)
         if not _conserves(problem.model):
             return False

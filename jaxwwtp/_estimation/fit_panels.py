@@ -30,7 +30,7 @@ def fit_panels(fit: "Fit") -> list[Panel]:
             unit = problem._units[output]
             panels.append(
                 Panel(
-                    title=run.name + " (synthetic)" * run.experiment._synthetic,
+                    title=panel_title(run),
                     x_label=label,
                     y_label=f"{output} ({unit})" if unit else output,
                     points=points.assign(time=points.time * factor),
@@ -51,3 +51,8 @@ def time_axis(run: Run) -> tuple[str, float]:
             1.0,
         )  # The regressor of a curve need not be a time.
     return (f"time ({unit})" if unit else "time"), factor
+
+
+def panel_title(run: Run) -> str:
+    """An experiment's name, which says if its data were generated."""
+    return run.name + " (synthetic)" * run.experiment._synthetic

@@ -182,7 +182,9 @@ class Diagnosis(PointResult):
                 "the outputs respond too little for this noise, leaving an error of "
                 f"{format_percent(error)}"
             )
-            remedy = f"About {(error / GOOD) ** 2:.2g} times the data would bring it to {GOOD:.0%}."
+            factor = (error / GOOD) ** 2
+            more = "A few more points" if factor < 1.15 else f"About {factor:.2g} times the data"
+            remedy = f"{more} would bring it under {GOOD:.0%}."
             if error > 1:
                 remedy = "It cannot be told from zero. Fix it, unless its absolute error will do."
             return Account("weak", [], reason, remedy)

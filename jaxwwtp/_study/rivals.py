@@ -4,19 +4,20 @@ from pathlib import Path
 from typing import Any, cast
 
 from jaxwwtp._core.errors import InputError, require_known
+from jaxwwtp._core.model import Model
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.fitting import fit
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._study.analyses import own_running
 from jaxwwtp._study.building import build_model, build_problem
-from jaxwwtp._study.schema import Study
+from jaxwwtp._study.schema import ModelSection, Study
 from jaxwwtp._uncertainty.comparison import Comparison, compare
 
 MAIN = "main"
 _INHERITED = ("model", "plant", "solver", "experiments", "estimate", "per_experiment", "noise")
 
 
-def build_rivals(study: Study, folder: Path) -> dict[str, Problem]:
+def build_rivals(study: Study, model: Model | None, folder: Path) -> dict[str, Problem]:
     """By name, the study's problem with each table's keys in place of its own."""
     if MAIN in study.compare:
         raise InputError(f"""[compare.{MAIN}] has the name of the study's own fit. Rename it.""")
@@ -27,10 +28,25 @@ def build_rivals(study: Study, folder: Path) -> dict[str, Problem]:
         changes = {key: x for key, x in section.given().items() if key in _INHERITED}
         rival = Study.model_construct(**inherited | changes)
         try:
-            problems[name] = cast(Problem, build_problem(rival, build_model(rival, folder), folder))
+            own = cast(Model, build_model(rival, folder))
+            same = _source(rival) == _source(study)
+            if same and model is not None and [*own._quantities] == [*model._quantities]:
+                # Shared equations compile once, and let the comparison see a special case.
+                own = model.with_values(own.parameters, own.states)
+            problems[name] = cast(Problem, build_problem(rival, own, folder))
         except InputError as error:
             raise InputError(f"In [compare.{name}]: {error}") from None
     return problems
+
+
+def _source(study: Study) -> dict[str, Any]:
+    """What the study says of its model, apart from values."""
+    section = (
+        study.model
+        if isinstance(study.model, ModelSection)
+        else ModelSection(name=str(study.model))
+    )
+    return section.model_dump(exclude={"parameters", "initial"})
 
 
 def compare_with_rivals(

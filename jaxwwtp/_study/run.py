@@ -61,7 +61,7 @@ def carry_out(
     """Run a study whose paths are relative to `home`, and save it to `out` if that is given."""
     model = build_model(study, home)
     problem = build_problem(study, model, home)
-    rivals = build_rivals(study, home)
+    rivals = build_rivals(study, model, home)
     before = study.performance and study.performance.before
     warming = None if before is None else build_model(study, home, before)
     if out is not None:
@@ -120,15 +120,15 @@ def _calibrate(
         search = partial(fit, problem, **study.fit.given(), **own_running("fit", running))
         _attempt(outcome, "fit", search)
     subject: Any = results.get("fit", problem)
-    if rivals:
-        ranking = partial(compare_with_rivals, study, subject, rivals, running)
-        _attempt_after_fit(outcome, "compare", ranking)
     for name, section in asked.items():
         run = partial(run_analysis, name, subject, section, results, running)
         if name == "structural_identifiability":
             _attempt(outcome, name, run)
         elif "fit" in results or name in study.model_fields_set:
             _attempt_after_fit(outcome, name, run)
+    if rivals:
+        ranking = partial(compare_with_rivals, study, subject, rivals, running)
+        _attempt_after_fit(outcome, "compare", ranking)
     if (regime := study.inhibition_regime) is not None:
         for name, experiment in regime_names(problem).items():
             _attempt_after_fit(outcome, name, partial(regime_in, subject, experiment, regime))

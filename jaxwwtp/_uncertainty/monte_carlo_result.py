@@ -11,7 +11,7 @@ from scipy import stats
 from jaxwwtp._core.errors import as_level, as_number, listed, require_known
 from jaxwwtp._core.result import Finding, Result, gravest_first, plain
 from jaxwwtp._core.text import format_percent
-from jaxwwtp._estimation.fit_panels import time_axis
+from jaxwwtp._estimation.fit_panels import panel_title, time_axis
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.prediction import by_experiment
 from jaxwwtp._estimation.problem import Problem
@@ -294,7 +294,6 @@ class MonteCarlo(Result):
         for name, output, band in series:
             (label, factor), unit = time_axis(runs[name]), self._problem._units[output]
             y_label = f"{output} ({unit})" if unit else output
-            panels.append(
-                (name, label, y_label, band.set_axis(band.index * factor), self._limits.get(output))
-            )
+            timed, limit = band.set_axis(band.index * factor), self._limits.get(output)
+            panels.append((panel_title(runs[name]), label, y_label, timed, limit))
         draw_bands(figure, panels)
