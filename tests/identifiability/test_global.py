@@ -46,6 +46,8 @@ def test_indices_are_resolved_in_time_and_weighted_by_variance():
     result = jw.global_sensitivity(SLOPED, distributions=LAWS)
     np.testing.assert_allclose(result.over_time("first_order").b, [0, 1 / 5, 1 / 2], atol=0.005)
     assert result.total.b == pytest.approx(5 / 17, abs=0.005)
+    drawn = {line.get_label(): line.get_ydata() for line in result.plot_over_time().axes[0].lines}
+    np.testing.assert_allclose(drawn["b"], [0, 1 / 5, 1 / 2], atol=0.005)
     with ThreadPoolExecutor(3) as pool:
         assert jw.global_sensitivity(SLOPED, distributions=LAWS, executor=pool).total.equals(
             result.total

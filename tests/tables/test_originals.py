@@ -58,6 +58,9 @@ per_experiment = ["kLa", "DO(0)"]
 [[experiments]]
 data = "logs/*.xls"
 columns = { DO = "DO probe" }
+
+[diagnosis]
+propose = false
 """
 
 
