@@ -1,10 +1,22 @@
+import gc
 import os
 
+import jax
 import matplotlib
 import pytest
 
 matplotlib.use("agg")
 os.environ["JAXWWTP_CACHE"] = ""  # Tests leave the user's own cache alone.
+gc.set_threshold(100_000, 20, 100)  # Tracing makes many objects, and few of them are garbage.
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_programs(tmp_path_factory, worker_id):
+    """Compiling takes most of the time, so the workers of one run share what they compile."""
+    own = tmp_path_factory.getbasetemp()
+    run = own if worker_id == "master" else own.parent
+    jax.config.update("jax_compilation_cache_dir", str(run / "programs"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 @pytest.fixture

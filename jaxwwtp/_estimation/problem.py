@@ -15,6 +15,7 @@ from jaxwwtp._core.errors import InputError, counted, listed, require_type
 from jaxwwtp._core.limits import ESTIMATES, require_at_most
 from jaxwwtp._core.model import Model
 from jaxwwtp._core.parameter import Parameter
+from jaxwwtp._core.programs import make_room
 from jaxwwtp._core.result import Finding, gravest_first, plain, table_cells
 from jaxwwtp._core.solver import Solver
 from jaxwwtp._core.text import format_rows, printable
@@ -63,6 +64,7 @@ class Problem:
         if callable(model) and getattr(model, "__module__", "").startswith("jaxwwtp.models"):
             raise InputError("A shipped model is a function: call it, as in models.monod().")
         require_type(model, Model, "model")
+        make_room()
         self._model, self._asked = model, as_solver(solver, model)
         self._noise = Normal() if noise is None else noise
         require_noise(self._noise)

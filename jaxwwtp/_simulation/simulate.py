@@ -13,6 +13,7 @@ from jax.core import Tracer
 from jaxwwtp._core.dose import Dose
 from jaxwwtp._core.errors import InputError, as_mapping, require_type
 from jaxwwtp._core.model import Model
+from jaxwwtp._core.programs import make_room
 from jaxwwtp._core.solver import Solver
 from jaxwwtp._core.threads import one_blas_thread
 from jaxwwtp._engine.stepping import Status
@@ -120,6 +121,7 @@ def _run(
     solver: Any,
 ) -> tuple[Any, Any, Solver]:
     require_type(model, Model, "model")
+    make_room()
     times, solver = as_times(times, model), as_solver(solver, model)
     series = {name: as_input(x, name) for name, x in as_mapping(inputs, "inputs").items()}
     values = named_values(model, parameters, initial)

@@ -13,6 +13,7 @@ from jax import Array
 from jaxwwtp._core.equations import Equations
 from jaxwwtp._core.errors import InputError, SolveError, listed, require_type
 from jaxwwtp._core.model import Model
+from jaxwwtp._core.programs import make_room
 from jaxwwtp._core.threads import one_blas_thread
 from jaxwwtp._engine.steady import is_stable, settle
 from jaxwwtp._simulation.conditions import Conditions, mode_of, named_values
@@ -35,6 +36,7 @@ def steady_state(
         initial: Where the search starts, which matters if there are several stable states.
     """
     require_type(model, Model, "model")
+    make_room()
     conditions = Conditions(
         model, named_values(model, parameters, initial), (), {}, mode_of(model, None, True)
     )

@@ -63,7 +63,7 @@ class Hydraulics:
                     f"{listed(taken)} than reaches it, so the flow on to {following} would be "
                     "negative. Draw less."
                     + " A `ratio` to the influent would follow its lows."
-                    * (np.ptp(values["influent.Q"]) > 0)
+                    * bool(np.ptp(values["influent.Q"]) > 0)
                 )
         underflow = {
             pipe.name: streams[pipe.name] for pipe in self.pipes if pipe.source == "settler"

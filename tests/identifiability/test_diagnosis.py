@@ -43,7 +43,6 @@ def test_a_flaw_of_structure_is_named_with_what_to_fix_or_measure():
     assert diagnosis.findings[0].severity == "failure"
 
 
-@pytest.mark.quick
 def test_a_weak_parameter_is_told_from_a_determined_one():
     data = line_data().assign(y=0.3 + 0.5 * TIMES + 0.2 * noise(0))
     diagnosis = jw.diagnose(line_fit(data))

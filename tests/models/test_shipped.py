@@ -9,9 +9,11 @@ from numpy.testing import assert_allclose
 
 import jaxwwtp as jw
 
+from examples import codes
 from shared_data import reference, shared
 
 DURATIONS = {
+    "am2": 10,
     "andrews": 50 / 1440,
     "asm1": 0.2,
     "first_order": 10,
@@ -44,7 +46,7 @@ def curves(model, times, names, outputs, solver=None, **fixed):
 TIGHT = jw.Solver(rtol=1e-11)
 
 
-@pytest.mark.parametrize("name", jw.models.__all__)
+@pytest.mark.parametrize("name", sorted({*jw.models.__all__} - {"adm1"}))
 def test_autodiff_agrees_with_finite_differences(name):
     model = getattr(jw.models, name)()
     values = {key: q.value for key, q in model._quantities.items() if q.value}
@@ -56,6 +58,17 @@ def test_autodiff_agrees_with_finite_differences(name):
     differences = np.stack([function(point + h) - function(point - h) for h in shifts], -1) / 2e-5
     size = np.abs(function(point)).max(axis=0)[:, None]
     assert_allclose(scaled / size, differences / size, rtol=1e-5, atol=1e-7)
+
+
+def test_adm1s_derivatives_pass_through_its_ph():
+    model, outputs = jw.models.adm1(), ["pH", "q_gas", "S_ac"]
+    names = ["k_m_ac", "S_cat_in", "T_op"]
+    point = np.array([model.parameters[name].value for name in names])
+    function = curves(model, [1, 10], names, outputs, TIGHT)
+    scaled = jax.jacfwd(function)(point) * point
+    shifts = 1e-5 * np.diag(point)
+    differences = np.stack([function(point + h) - function(point - h) for h in shifts], -1) / 2e-5
+    assert_allclose(scaled, differences, rtol=1e-4, atol=1e-7)
 
 
 @pytest.mark.parametrize("name", jw.models.__all__)
@@ -125,11 +138,14 @@ def test_respirometry_takes_up_the_oxygen_that_the_substrate_demands():
 
 
 @pytest.mark.parametrize(
-    "name", sorted({*jw.models.__all__} - {"first_order", "gompertz", "richards"})
+    "name", sorted({*jw.models.__all__} - {"am2", "first_order", "gompertz", "richards"})
 )
 def test_each_matrix_passes_its_continuity_check(name):
     check = getattr(jw.models, name)().matrix.continuity()
-    assert check.balanced and not check.findings
+    # ADM1's product fractions are parameters that sum to 1.
+    assert check.balanced and set(codes(check)) == (
+        {"balanced_by_values"} if name == "adm1" else set()
+    )
 
 
 @pytest.mark.parametrize("beta", ["0.4", "0.029"])

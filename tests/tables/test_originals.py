@@ -67,18 +67,17 @@ propose = false
 def test_the_anammox_logs_give_about_the_authors_removal_rates():
     folder = shared("data/anammox_sbr_ugent")
     authors = pd.read_csv(folder / "authors_slopes.csv", parse_dates=["window_end"])
-    logs, rates = sorted((folder / "original").glob("*.csv")), []
+    logs, runs = sorted((folder / "original").glob("*.csv")), []
     for path in logs:
         raw = pd.read_csv(path, sep="\t")
         clock = pd.to_datetime(raw.TheTime, unit="D", origin="1899-12-30").dt.strftime("%H:%M:%S")
         for end in authors.window_end:
             window = [f"{x:%H:%M:%S}" for x in (end - pd.Timedelta(minutes=10), end)]
             if clock.iloc[0] <= window[0] and window[1] <= clock.iloc[-1]:
-                run = jw.Experiment(
-                    path, time_format="excel", window=window, columns={"y": "B_NH4"}
-                )
-                problem = jw.Problem(line("mg/L", "d"), [run], ["rate", "y(0)"])
-                rates.append(jw.fit(problem).estimates["rate"])
+                options = {"time_format": "excel", "window": window, "columns": {"y": "B_NH4"}}
+                runs.append(jw.Experiment(path, name=str(len(runs)), **options))
+    problem = jw.Problem(line("mg/L", "d"), runs, ["rate", "y(0)"], ["rate", "y(0)"])
+    rates = jw.fit(problem).estimates.filter(like="rate")
     assert len(rates) >= len(logs) == 4
     assert np.mean(rates) == pytest.approx(authors["mean"].mean(), rel=0.15)
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import jaxwwtp as jw
 
-from examples import LINE, TIMES, codes, least_squares, line_data, line_fit, noise
+from examples import TIMES, codes, least_squares, line_data, line_fit, noise
 
 
 def test_on_a_linear_gaussian_problem_all_five_intervals_are_the_closed_form(tmp_path):
@@ -34,6 +34,7 @@ def test_on_a_linear_gaussian_problem_all_five_intervals_are_the_closed_form(tmp
     assert "Intervals compared" in page and "sd[y] uniform in the logarithm" in page
 
 
+@pytest.mark.quick
 def test_a_prior_and_a_bound_shape_the_posterior_as_theory_says():
     # With a known sd and a normal prior, the posterior is a normal, here cut by the bound.
     y, precision = line_data().y - 1, TIMES @ TIMES / 4 + 1 / 0.1**2
@@ -49,17 +50,18 @@ def test_a_prior_and_a_bound_shape_the_posterior_as_theory_says():
     ) and "low_ess" in codes(short)
 
 
-@pytest.mark.parametrize("kind", ["Combined", "AR1", "StudentT", "LogNormal", "Censored"])
-def test_each_noise_model_can_be_sampled(kind):
-    chosen = getattr(jw.noise, kind)(*[3.0] * (kind == "Censored"))
-    fit = jw.fit(jw.Problem(LINE, jw.Experiment(line_data()), ["b", "a"], noise=chosen))
+def test_each_noise_model_can_be_sampled():
+    kinds = {k: getattr(jw.noise, k)() for k in ("Combined", "AR1", "StudentT", "LogNormal")}
+    kinds["Censored"] = jw.noise.Censored(3.0)
+    # A line of its own under each kind, in one problem, since compiling is what takes the time.
+    each = [jw.Experiment(line_data(), name=name, noise=kind) for name, kind in kinds.items()]
+    fit = jw.fit(jw.Problem(LINE, each, ["b", "a"], per_experiment=["b", "a"]))
     posterior = jw.mcmc(fit, draws=300, chains=2, warmup=150)
     limits = posterior.intervals(0.5)
     assert (limits.lower < fit.estimates).all() and (fit.estimates < limits.upper).all()
-    assert posterior.noise_samples.shape[1] == 1 + (kind in ("Combined", "AR1"))
+    assert posterior.noise_samples.shape[1] == len(kinds) + 2  # Combined and AR1 have two each.
 
 
-@pytest.mark.quick
 def test_default_chains_mix_on_nitrification_batch_1():
     truth = {"Y_AOO": 0.15, "mu_AOO": 1.5, "Ks_AOO": 0.5, "Ko_AOO": 0.7}
     model, sd = jw.models.nitrification(), {"NH4": 0.05, "NO2": 0.05, "O2": 0.01}
