@@ -122,3 +122,7 @@ def adm1() -> Iterator[Row]:
     took = best_times(tuned, 10)
     ours, best = took.pop("jaxwwtp"), min(took, key=took.__getitem__)
     yield ratio(f"ADM1, 200 days: SciPy's best, {best} / jaxwwtp", took[best], ours, least=5)
+    # A run this short is slowed by the processor's caches, which the other solvers have refilled.
+    pair = {name: lambda run=tuned[name]: [run() for _ in range(20)] for name in (best, "jaxwwtp")}
+    theirs, ours = (seconds / 20 for seconds in best_times(pair, 10).values())
+    yield ratio("The same, each 20 times in a row", theirs, ours, least=5)

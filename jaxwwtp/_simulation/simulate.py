@@ -1,6 +1,7 @@
 """`simulate` and `solve`: a model's outputs at given times."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -52,7 +53,9 @@ def simulate(
     times, outputs, used = _run(model, times, parameters, initial, doses, inputs, start, solver)
     if isinstance(outputs, Tracer):
         raise InputError("`simulate` returns a DataFrame, which JAX cannot trace. Use `solve`.")
-    table = pd.DataFrame(outputs, index=pd.Index(times, name="time"), columns=list(model.outputs))
+    table = pd.DataFrame(
+        outputs, pd.Index(times, name="time"), _columns(model.outputs).copy(), copy=False
+    )
     table.attrs["solver"] = used.to_dict()
     return table
 
@@ -75,6 +78,12 @@ def solve(
     """
     _, outputs, _ = _run(model, times, parameters, initial, doses, inputs, start, solver)
     return {name: jnp.asarray(outputs[:, i]) for i, name in enumerate(model.outputs)}
+
+
+@lru_cache(maxsize=64)
+def _columns(names: tuple[str, ...]) -> pd.Index:
+    """Kept, because pandas takes as long over the names as a small solve does."""
+    return pd.Index(names)
 
 
 def as_times(times: Any, model: Model) -> Any:
@@ -128,7 +137,7 @@ def _run(
     conditions = Conditions(model, values, as_doses(doses), series, mode_of(model, start))
     grid, positions = sorted_and_padded(times)
     schedule, values = conditions.schedule(grid, conditions.driven), conditions.all_values()
-    if any(isinstance(x, Tracer) for x in values.values()):
+    if array_module(dict(conditions.values)) is not np:
         scalars: Any = tuple(x if isinstance(x, Tracer) else np.float64(x) for x in values.values())
     else:
         scalars = np.array([*values.values()], float)

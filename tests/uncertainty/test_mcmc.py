@@ -6,7 +6,7 @@ from scipy import stats
 
 import jaxwwtp as jw
 
-from examples import TIMES, codes, least_squares, line_data, line_fit, noise
+from examples import LINE, TIMES, codes, least_squares, line_data, line_fit, noise
 
 
 def test_on_a_linear_gaussian_problem_all_five_intervals_are_the_closed_form(tmp_path):
