@@ -44,7 +44,8 @@ def global_sensitivity(
         distributions: SciPy distributions by name, which are cut to the bounds. A parameter
             without one is uniform over its bounds.
         parameters: What to vary; by default the estimated ones and those with a distribution.
-        times, outputs: As for `sensitivity`.
+        times: As for `sensitivity`.
+        outputs: Likewise.
         executor: A `concurrent.futures` executor or a Dask client; by default threads on all cores.
         vectorize: Whether to solve side by side on shared steps; by default for large jobs.
         checkpoint: A folder that keeps the finished chunks, from which the same call resumes.

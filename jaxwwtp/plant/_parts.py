@@ -92,8 +92,10 @@ class TakacsSettler:
         height: In m.
         layers: How many, of equal height.
         feed_layer: Counted from the top, which is 1.
-        v0_max, v0: The practical and the theoretical greatest settling velocity, in m/d.
-        r_h, r_p: The exponents of hindered and of flocculant settling, in m3/g.
+        v0_max: The greatest settling velocity in practice, in m/d.
+        v0: The greatest in theory, in m/d.
+        r_h: The exponent of hindered settling, in m3/g.
+        r_p: The exponent of flocculant settling, in m3/g.
         f_ns: The fraction of the feed's solids that does not settle.
         X_t: The concentration from which a layer above the feed holds back the one over it.
     """

@@ -42,7 +42,9 @@ def performance(
     Args:
         plant: A plant.
         parameters: Values that replace the plant's, such as a fit's estimates.
-        warm_up, days, evaluated: In days. The last `evaluated` of `days` count.
+        warm_up: In days.
+        days: The length of the run that follows.
+        evaluated: How many days at its end count.
         before: The same plant with the influent of the warm-up, as dry weather before rain.
         limits: By effluent quantity; by default the benchmark's.
         solver: The ODE method and its tolerances.
