@@ -1,6 +1,7 @@
 """A model as a Gujer (Petersen) matrix."""
 
 import os
+import re
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -19,7 +20,7 @@ from jaxwwtp._matrix.definition import Definition, Origin
 from jaxwwtp._matrix.files import read_model_text, write_model_text
 from jaxwwtp._matrix.formula import Formula
 from jaxwwtp._matrix.schema import ComponentEntry, ModelText, expanded
-from jaxwwtp._matrix.stoichiometry import Stoichiometry
+from jaxwwtp._matrix.stoichiometry import Stoichiometry, coefficient_part
 from jaxwwtp._matrix.supplied import as_written, supplied
 
 
@@ -195,6 +196,7 @@ class ProcessMatrix:
             description=text.description,
         )
         model._matrix, model._file = self, (self._origin.source, self._origin.sha256)
+        model._notes = _bracketed(self._text, self._origin)
         return model
 
     def _derivatives(self, t: Any, x: Any, p: Any) -> dict[str, Any]:
@@ -238,6 +240,21 @@ class MatrixModel(Model):
     def _review(self) -> list[Finding]:
         values = tuple(p.value for p in self._parameters.values())
         return [*super()._review(), *_imbalances(self._matrix, values)]
+
+
+def _bracketed(text: ModelText, origin: Origin) -> tuple[Finding, ...]:
+    """A spreadsheet in accounting format saves -1 as (1), which is a valid formula."""
+    return tuple(
+        Finding(
+            "bracketed_number",
+            "warning",
+            f"{origin.place(part)}: {written} is read as positive. A negative needs a minus.",
+        )
+        for process, entry in text.processes.items()
+        for component, written in entry.stoichiometry.items()
+        if (part := coefficient_part(process, component)) in origin.cells
+        and re.fullmatch(r"\([\d.]+\)", str(written))
+    )
 
 
 @lru_cache(maxsize=32)

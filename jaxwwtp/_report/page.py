@@ -12,6 +12,7 @@ from jaxwwtp._core.errors import Error, InputError, reason_for
 from jaxwwtp._core.files import require_absent, write_whole
 from jaxwwtp._core.result import Finding, Result
 from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._identifiability.diagnosis import Diagnosis, diagnose
 from jaxwwtp._report.blocks import Block
 from jaxwwtp._report.provenance import provenance
@@ -72,6 +73,19 @@ def _in_order(results: Sequence[Result], failures: dict[str, str]) -> list[Resul
     return list(shown)
 
 
+def _problems(results: Sequence[Result]) -> list[Problem]:
+    """Those to account for: not a list of candidates from which a fit took some."""
+    fitted = [result.problem for result in results if isinstance(result, Fit)]
+    return [
+        problem
+        for problem in dict.fromkeys(r._problem for r in results if hasattr(r, "_problem"))
+        if problem in fitted
+        or not any(
+            problem.model is x.model and problem.experiments == x.experiments for x in fitted
+        )
+    ]
+
+
 def _blocks(result: Result, failures: dict[str, str]) -> list[Block]:
     try:
         return section(result)
@@ -87,7 +101,7 @@ def render(results: Sequence[Result], title: str, failures: dict[str, str]) -> s
     """
     shown = _in_order(results, failures)
     shown += comparisons(shown)
-    problems = list(dict.fromkeys(r._problem for r in shown if hasattr(r, "_problem")))
+    problems = _problems(shown)
     names = ", ".join(dict.fromkeys(problem.model.name for problem in problems))
     work = "Calibration" if any(isinstance(result, Fit) for result in shown) else "Analysis"
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)

@@ -254,20 +254,23 @@ class MonteCarlo(Result):
         return {"bands": pd.concat(bands, names=["experiment", "output"])}
 
     def _heading(self) -> str:
+        unit = self._problem.model.time_unit
         return (
             f"Monte Carlo with {len(self._draws.values):,} samples from {self._draws.origin}: each "
-            "output when it is least certain, with its 95% band and the Monte Carlo error of that"
+            f"output at the time{f' ({unit})' * bool(unit)} when it is least certain, with "
+            "its 95% band and the Monte Carlo error of that"
         )
 
-    def _details(self) -> list[str]:
-        return [
+    def _conclusion(self) -> str:
+        chances = [
             f'In "{name}", {output} exceeds {limit:g} at some time with probability '
             f"{row.probability:.3g} (Monte Carlo error {row.error:.1g})."
             for output, limit in self._limits.items()
             for name, row in self.ever_exceeds(output, limit).iterrows()
         ]
+        return " ".join([*chances, self._against_linear()])
 
-    def _conclusion(self) -> str:
+    def _against_linear(self) -> str:
         differ = []
         for _, output, band in self._series():
             apart = np.maximum(

@@ -128,3 +128,10 @@ def test_practitioners_tables_are_read_cell_for_cell(name):
     table = jw.ProcessMatrix.from_file(path).table()
     assert list(table.columns[:-1]) == [cell for cell in header if cell]
     assert table.iloc[:, : len(header) - 1].to_numpy().tolist() == [row[1:] for row in rows]
+
+
+def test_a_number_in_brackets_is_not_silently_positive(tmp_path):
+    (path := tmp_path / "m.csv").write_text("process,A,B,rate\ndecay,(1),(1-f),k*A\n")
+    shown = " ".join(str(jw.Model.from_file(path, parameters={"k": 1, "f": 0.2})).split())
+    assert 'cell B2 (coefficient of A in "decay"): (1) is read as positive' in shown
+    assert "cell C2" not in shown

@@ -73,3 +73,10 @@ def test_results_plot_print_and_render_in_notebooks(result):
     for each in (result, result.fit):
         assert f"{each.intervals().upper.k:.5g}" in str(each)
         assert "<table>" in each._repr_html_() and "<script>" not in each._repr_html_()
+
+
+def test_a_candidate_that_the_fit_left_out_is_listed_as_fixed(result, tmp_path):
+    fitted = result.fit.problem
+    candidates = jw.Problem(DECAY, fitted.experiments, ["k", "S(0)", "feed"])
+    page = jw.report(jw.sensitivity(candidates), result, path=tmp_path / "r.html").read_text()
+    assert page.count("<h3>Model: decay") == 1 and page.count("start of the estimate") == 2
