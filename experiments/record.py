@@ -9,6 +9,8 @@ import pandas as pd
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
+OWN = "Our own check, which holds"
+
 
 class Claim(NamedTuple):
     """A published value beside ours. `failed` is for an agreement that was claimed in vain."""
@@ -43,6 +45,17 @@ class Record:
     def holds(self, what: str, published: Any, ours: Any, is_true: Any) -> None:
         """Claim that a statement of the paper is true of our result."""
         self._claim(what, published, ours, bool(is_true), "")
+
+    def checks(self, what: str, expected: Any, ours: Any, is_true: Any) -> None:
+        """Claim a result of our own, for which the paper has no value."""
+        outcome = OWN if is_true else "**Failed**"
+        self.claims.append(
+            Claim(what, f"(expected: {_text(expected)})", _text(ours), outcome, not is_true)
+        )
+
+    def remark(self, text: str) -> None:
+        """Add a paragraph."""
+        self._blocks.append(text)
 
     def differs(self, what: str, published: Any, ours: Any, reason: str) -> None:
         """Show what cannot be reproduced, and why."""

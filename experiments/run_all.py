@@ -11,7 +11,7 @@ from pathlib import Path
 
 import matplotlib
 
-from record import Claim, Record
+from record import OWN, Claim, Record
 
 # The slowest first, so that two processes finish together.
 PAPERS = {
@@ -31,7 +31,7 @@ def reproduce(paper: str, out: Path, quick: bool) -> list[Claim]:
         import_module(f"{paper}.run").reproduce(record)
     except Exception as error:  # The other papers still run.
         traceback.print_exc()
-        record.holds("The script runs to its end", "", type(error).__name__, False)
+        record.checks("The script runs to its end", "", type(error).__name__, False)
     record.write()
     print(record.summary(), end="\n\n", flush=True)
     return record.claims
@@ -52,10 +52,12 @@ def main() -> int:
         each = pool.map(partial(reproduce, out=options.out, quick=options.quick), chosen)
         claims = [claim for found in each for claim in found]
     agreed = sum(claim.agreement.startswith("Yes") for claim in claims)
+    own = sum(claim.agreement == OWN for claim in claims)
     failed = [claim.what for claim in claims if claim.failed]
     print(
-        f"{agreed} agree, {len(claims) - agreed - len(failed)} differ for a stated reason, and "
-        f"{len(failed)} failed. Tables and figures are in {options.out}.",
+        f"{agreed} agree, {len(claims) - agreed - own - len(failed)} differ for a stated reason, "
+        f"{own} checks of our own hold, and {len(failed)} failed. "
+        f"Tables and figures are in {options.out}.",
         *(f"Failed: {what}" for what in failed),
         sep="\n",
     )

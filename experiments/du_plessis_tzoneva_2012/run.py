@@ -45,10 +45,12 @@ def reproduce(record: Record) -> None:
     for name, (printed, reason) in reasons.items():
         ours = asm1.loc[name, ["tank1.SNH", "tank1.SNO", "tank1.SS"]]
         record.differs(f"Table 6, ASM1: extreme dSNH, dSNO, dSS by {name}", printed, ours, reason)
-    leaders = {"SNH": ["fZBN"], "SNO": ["YZA"], "SS": ["YZH", "muH"], "Sads": ["KA", "YZH"]}
-    for state, printed in leaders.items():
-        ours = list(uct[f"tank1.{state}"].abs().nlargest(len(printed)).index)
-        record.holds(f"Table 6, UCT: largest for {state}", printed, ours, {*ours} == {*printed})
+    leaders = uct.abs().idxmax().filter(like="tank1.").rename(lambda name: name[6:])
+    for state, printed in {"SNH": "fZBN", "SNO": "YZA", "Sads": "KA"}.items():
+        what = f"Table 6, UCT: the parameter with the largest extreme for {state}"
+        record.holds(what, printed, leaders[state], leaders[state] == printed)
+    reason = f"the table has -550 for muH, where ours is {uct.loc['muH', 'tank1.SS']:.3g}"
+    record.differs("The same for SS", "muH", leaders.SS, reason)
     full_plant(record)
 
 
@@ -65,6 +67,9 @@ def reduced(record: Record, name: str) -> pd.DataFrame:
     result = jw.sensitivity(problem, scale="mean")
     caption = f"Reduced {name}: the six strongest sensitivities. Ripples come from the Euler step"
     record.figure(name.lower(), caption, result.plot())
+    theirs = jw.sensitivity(watching(problem.model, components, selected), scale="mean")
+    caption = f"Reduced {name}: the six strongest of the parameters that the paper selects"
+    record.figure(f"{name.lower()}_selected", caption, theirs.plot())
     extremes = result.extrema("absolute").extreme.unstack("output", sort=False)
     record.table(f"Reduced {name}: extremes of dx/dp, as in Tables 6 and 7.", extremes)
     ours = most_extreme(extremes)
@@ -80,7 +85,7 @@ def most_extreme(extremes: pd.DataFrame) -> list[str]:
     return list((extremes.abs() / extremes.abs().max()).max(axis=1).nlargest(7).index)
 
 
-def selection(record: Record, title: str, problem: jw.Problem, sensitivity: Any) -> None:
+def selection(record: Record, title: str, problem: jw.Problem, sensitivity: Any) -> list[str]:
     """Unlike dx/dp, this ranking does not depend on units, and the subset allows for ties."""
     chosen = jw.collinearity(problem, scale="mean", least_influence=0.1).selected
     ranking = sensitivity.ranking[["overall"]].set_axis(["delta-msqr"], axis=1)
@@ -89,6 +94,7 @@ def selection(record: Record, title: str, problem: jw.Problem, sensitivity: Any)
         "with a tenth of the greatest influence."
     )
     record.table(caption, ranking.assign(selected=ranking.index.isin(chosen)))
+    return list(chosen)
 
 
 def full_plant(record: Record) -> None:
@@ -102,4 +108,7 @@ def full_plant(record: Record) -> None:
     extremes = result.extrema("absolute").extreme.unstack("output", sort=False)
     leaders = ", ".join(most_extreme(extremes))
     record.table(f"BSM1: extremes of dx/dp (synthetic influent). They select {leaders}.", extremes)
-    selection(record, "BSM1", problem, result)
+    chosen, usual = selection(record, "BSM1", problem, result), ["Y_H", "mu_A"]
+    record.checks(
+        "BSM1: the identifiable subset", f"has {' and '.join(usual)}", chosen, {*usual} <= {*chosen}
+    )

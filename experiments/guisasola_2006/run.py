@@ -27,7 +27,8 @@ def respirogram(record: Record) -> float:
     times = np.linspace(0, 50, 1001) * MINUTE
     our = jw.simulate(MODEL, times).OUR
     what = "Oxygen taken up, against (1 - Y) S(0) in mg/L"
-    record.agrees(what, 66, np.trapezoid(our, times), 0.01)
+    taken = np.trapezoid(our, times)
+    record.checks(what, 66, taken, abs(taken - 66) < 0.01)
     figure, axes = panels(1)
     axes.plot(times / MINUTE, our * MINUTE)
     axes.set(xlabel="time (min)", ylabel="OUR (mg O2/(L min))")
@@ -58,8 +59,8 @@ def sweep(record: Record, problem: jw.Problem) -> None:
     record.differs("Errors in % at 6% noise", "10 to 20", fisher.loc[1, 6], reason)
     ratios = (refitted / fisher).xs(1, level="noise (%)").to_numpy()
     what = "Refits over Fisher's prediction at 1% noise: least and greatest"
-    within = 4 / np.sqrt(2 * count)
-    record.agrees(what, [1, 1], [ratios.min(), ratios.max()], within, "within 4 sampling errors")
+    is_met = np.abs(ratios - 1).max() < 4 / np.sqrt(2 * count)
+    record.checks(what, "1, within 4 sampling errors", [ratios.min(), ratios.max()], is_met)
 
 
 def design(record: Record, noise: Normal) -> None:
@@ -84,4 +85,11 @@ def design(record: Record, noise: Normal) -> None:
         rows[name] = 100 * errors / np.tile(fit.estimates, 2)
     caption = "Relative errors in percent from 12 samples at 3% noise (synthetic data)."
     record.table(caption, pd.DataFrame(rows).T.rename_axis("design"))
+    even, optimal, _ = (row.filter(like="refits") for row in rows.values())
+    record.checks(
+        "Refits: errors at even over D-optimal times",
+        "above 1",
+        even / optimal,
+        (even > optimal).all(),
+    )
     record.figure("design", "The D-optimal times for 12 samples", timed.plot())

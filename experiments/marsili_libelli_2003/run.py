@@ -58,10 +58,14 @@ def noisy(exact: jw.Problem, seed: int, model: jw.Model = MONOD, names: Any = NA
 
 def printed_tables(record: Record) -> None:
     """Tables 1 to 3, at the printed points and with the printed E = 0.265 on 98 degrees."""
+    record.remark(
+        "The paper states neither its weights nor how it forms a pair's radii. Weights of 1/y, 102 "
+        "points and 2 x 2 blocks were inferred from Tables 2 and 3; 1/y^2 and equal weights miss."
+    )
     problem = monod_problem(CASE_1, np.sqrt(0.265 / 98))
     printed = np.array([1.72181, 0.03212, 0.01139, 0.00057])
     ours = stats.t.ppf(0.975, 98) * jw.evaluate(problem).stderr
-    what = "Table 2: half-widths of Ks, mu_max, Y, Kd"
+    what = "Table 2: half-widths of Ks, mu_max, Y, Kd, with weights inferred from them"
     record.agrees(what, printed, ours, 0.002 * printed + 5e-6, "to the digits of E and of Kd")
     second = jw.evaluate(problem, CASE_2)
     record.agrees("Table 1: E of Case 2 less that of Case 1", 0.283, second.sse, 0.001)
@@ -138,7 +142,16 @@ def detection(record: Record) -> None:
         f"radius must be {np.expm1(limits.ellipse):.1%} off, or a correlation above "
         f"{limits.correlation:.2f}."
     )
-    record.table(caption, pd.DataFrame(alarms).groupby("point", sort=False).mean())
+    rates = pd.DataFrame(alarms).groupby("point", sort=False).mean()
+    record.table(caption, rates)
+    caught = rates.loc["Case 2"].iloc[:3]
+    record.checks(
+        "Share of data sets in which each test catches Case 2", "most", caught, caught.min() > 0.5
+    )
+    missed = rates.iloc[2:, 1]
+    record.checks(
+        "The same for a radius 25% off, at the milder faults", "few", missed, missed.max() < 0.5
+    )
 
 
 def richards_cases(record: Record) -> jw.Problem:
@@ -148,12 +161,17 @@ def richards_cases(record: Record) -> jw.Problem:
     problem = jw.Problem(truth.model, jw.synthesize(truth, seed=0).experiments, truth.estimate)
     cases = {"Case 1": jw.fit(problem)}
     cases |= {case: jw.evaluate(problem, point) for case, point in RICHARDS_CASES.items()}
-    radii = show_cases(record, "Richards", cases)
+    show_cases(record, "Richards", cases)
+    pairs = [jw.curvature(fit).pairwise_radii for fit in cases.values()]
+    radii = [[each.least.min(), each.greatest.max()] for each in pairs]
     reason = "the data and G(0) are not tabulated"
     half = cases["Case 1"].intervals().upper - cases["Case 1"].estimates
     record.differs("Table 5: half-widths of r, K, n", [0.00445, 0.00131, 0.1947], half, reason)
     printed = [0.9941, 1.0098, 0.9648, 1.1158, 0.7841, 1.0004]
-    record.differs("Table 6: least and greatest radius of each case", printed, radii, reason)
+    reason += ", and on ours the radii do not single out the two bad cases"
+    record.differs(
+        "Table 6: least and greatest pairwise radius of each case", printed, radii, reason
+    )
     order = list((jw.expected_errors(truth).table().relative_error).sort_values().index)
     record.holds("Richards: from best to worst determined", "K, r, n", order, order == [*"Krn"])
     return problem
@@ -187,13 +205,15 @@ def difference_steps(record: Record, problem: jw.Problem) -> None:
     table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("rtol")
     record.table("Largest relative error of the Hessian (synthetic data).", table)
     best = table.iloc[-1, 1]
-    record.holds("Appendix A: the differences converge", "", f"error {best:.0e}", best < 1e-6)
+    record.checks(
+        "Appendix A: error of the differences at their best step", "below 1e-6", best, best < 1e-6
+    )
 
 
 def algae(record: Record) -> None:
     """Measured growth of Nannochloropsis (Garrido Perez 2001), in place of the paper's algae."""
     if not (ALGAE.parents[3] / "shared" / "data" / "algae_nannochloropsis").exists():
-        record.differs("Richards on measured algae", "", "not run", "the data are absent")
+        record.remark("The fit to measured algae was not run, because the data are absent.")
         return
     fit = jw.run_study(ALGAE)["fit"]
     radii = jw.curvature(fit).radii

@@ -51,7 +51,7 @@ def structure(record: Record) -> None:
         for initial in ([], [f"{state}(0)" for state in MODEL.states])
     )
     ours = f"{known.rank} of 12; {unknown.rank} of 17 if the initial state is unknown"
-    reason = "the authors expected so, and had no test. Locally, all are"
+    reason = "locally all are. Globally the authors are right, as kS2 and ki can trade places"
     record.differs("Identifiable among all 12 parameters", "not all", ours, reason)
 
 
@@ -110,8 +110,8 @@ def estimation(record: Record, data: tuple[jw.Experiment, ...]) -> jw.Fit:
     record.figure("joint_fit", "The joint fit, with a shared Y2 (synthetic data)", joint.plot())
     truth = pd.Series({name: start.value for name, start in TRUTH.estimate.items()})
     what = "Table IV, recovered from synthetic data: " + ", ".join(truth.index)
-    within = 4 * joint.stderr[truth.index].to_numpy()
-    record.agrees(what, truth, joint.estimates[truth.index], within, "within 4 standard errors")
+    is_met = ((joint.estimates - truth).abs() < 4 * joint.stderr).all()
+    record.checks(f"{what}, within 4 standard errors", truth, joint.estimates[truth.index], is_met)
     fits = {"joint": joint} | {
         f"{each.name} alone, {start}": jw.fit(jw.Problem(MODEL, each, given, noise=Normal(power=1)))
         for each in data
@@ -121,23 +121,35 @@ def estimation(record: Record, data: tuple[jw.Experiment, ...]) -> jw.Fit:
     yields = yields.iloc[:, :4].assign(log_likelihood=[fit.log_likelihood for fit in fits.values()])
     caption = "Y2 from each fit (synthetic data). Where two starts differ, one met a local optimum."
     record.table(caption, yields.rename_axis("fit"))
+    errors = yields.stderr.filter(regex="joint|truth")
+    record.holds(
+        "Error of Y2: joint, and from each alone",
+        "joint is least",
+        errors,
+        errors.idxmin() == "joint",
+    )
     return joint
 
 
 def intervals(record: Record, joint: jw.Fit) -> None:
-    """Table IV's Monte Carlo intervals. Their asymmetry needs more noise than 5%."""
-    rough = jw.synthesize(jw.Problem(MODEL, PLANNED, ["Y2"], ["mu1max", "kS2"], Normal(sd=0.1)))
+    """Table IV's Monte Carlo intervals. A noise of 0.2 L/d gives mu1max[1] the printed width."""
+    rough = jw.synthesize(jw.Problem(MODEL, PLANNED, ["Y2"], ["mu1max", "kS2"], Normal(sd=0.2)))
     reach = {}
-    for noise, fit in {"5%": joint, "0.1 L/d": jw.fit(rough)}.items():
+    for noise, fit in {"5%": joint, "0.2 L/d": jw.fit(rough)}.items():
         refits = jw.bootstrap(fit, record.samples(5000, 300), "parametric")
         reach[noise] = refits.intervals().sub(fit.estimates, axis=0)
-    record.figure("intervals", "Refits at a noise of 0.1 L/d (synthetic data)", refits.plot())
-    ends = reach["5%"].join(reach["0.1 L/d"], lsuffix=" at 5%", rsuffix=" at 0.1 L/d")
+    record.figure("intervals", "Refits at a noise of 0.2 L/d (synthetic data)", refits.plot())
+    ends = reach["5%"].join(reach["0.2 L/d"], lsuffix=" at 5%", rsuffix=" at 0.2 L/d")
     record.table("The 95% intervals' ends, from the estimates (synthetic data).", ends)
-    reason = "the data and weights are not published. Ours are for a noise of 0.1 L/d"
-    printed = {"kS2[1]": [-0.3, 0.4], "kS2[2]": [-1.7, 2.2], "Y2": [-0.0004, 0.0003]}
+    reason = "the data and weights are not published. Ours are for a noise of 0.2 L/d"
+    printed = {
+        "mu1max[1]": [-0.07, 0.08],
+        "kS2[1]": [-0.3, 0.4],
+        "kS2[2]": [-1.7, 2.2],
+        "Y2": [-0.0004, 0.0003],
+    }
     for name, ends in printed.items():
-        record.differs(f"Table IV: interval of {name}", ends, reach["0.1 L/d"].loc[name], reason)
+        record.differs(f"Table IV: interval of {name}", ends, reach["0.2 L/d"].loc[name], reason)
 
 
 def unresolved_beta(record: Record, data: tuple[jw.Experiment, ...], joint: jw.Fit) -> None:
@@ -154,3 +166,10 @@ def unresolved_beta(record: Record, data: tuple[jw.Experiment, ...], joint: jw.F
     table = pd.DataFrame({"beta = 0.4": joint.estimates, "beta = 0.029": other.estimates})
     table.loc["relative sd of the residuals"] = [fit.noise_sd.iloc[0] for fit in (joint, other)]
     record.table("Fits to the same synthetic data, which were made with beta = 0.4.", table)
+    misfit = table.iloc[-1]
+    record.checks(
+        "Residual sd with beta = 0.4 and 0.029",
+        "the wrong one is worse",
+        misfit,
+        misfit.iloc[1] > 2 * misfit.iloc[0],
+    )

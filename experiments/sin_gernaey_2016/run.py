@@ -10,7 +10,7 @@ import pandas as pd
 import jaxwwtp as jw
 from jaxwwtp.noise import Normal
 
-from record import Record
+from record import Record, panels
 
 AOO, NOO = ([f"{name}_{group}" for name in ("Y", "mu", "Ks", "Ko")] for group in ("AOO", "NOO"))
 GUESS = jw.models.nitrification()
@@ -42,6 +42,10 @@ TABLE_5_8 = {
 
 def reproduce(record: Record) -> None:
     """Each example in turn."""
+    record.remark(
+        "Inferred from the chapter's tables: the 170 minutes of batch 1 and its unrounded "
+        "estimates (from Table 5.8), and the pooled sd (from Tables 5.5 and 5.6)."
+    )
     balances(record)
     printed_errors(record)
     pooled = estimation(record)
@@ -51,7 +55,11 @@ def reproduce(record: Record) -> None:
     spread = jw.monte_carlo(pooled, refits, record.samples(5000, 500))
     caption = "Example 5.6, Figures 5.14 and 5.15: Monte Carlo from the bootstrap (synthetic data)"
     record.figure("monte_carlo", caption, spread.plot())
-    record.table("Each output when it is least certain (synthetic data).", spread.table())
+    caption = (
+        "Each output at the time, in days, when it is least certain. `error` is the Monte Carlo "
+        "error of the band (synthetic data)."
+    )
+    record.table(caption, spread.table())
 
 
 def balances(record: Record) -> None:
@@ -84,11 +92,11 @@ def printed_errors(record: Record) -> None:
     correlations = [[0.96, 0.052, 0.17, 0.0083, 0.42, -0.26], [1, 0.54, -0.86, 0.55, -0.86, -0.37]]
     for (table, batch, names, s, sd, rounding), printed in zip(tables, correlations, strict=True):
         errors = jw.expected_errors(jw.Problem(ESTIMATED, batch, names, noise=Normal(sd=s)))
-        what = f"Table {table}: sd of Y, mu, Ks, Ko, with one s = {s} inferred from them"
+        what = f"Table {table}: sd of Y, mu, Ks, Ko, at inferred estimates and s = {s}"
         record.agrees(what, sd, errors.stderr, rounding, "to the printed digits")
         correlation = errors.covariance / np.outer(errors.stderr, errors.stderr)
         ours = [correlation.loc[pair] for pair in combinations(names, 2)]
-        record.agrees(f"Table {table}: correlations", printed, ours, 0.01)
+        record.agrees(f"Table {table}: correlations, at inferred estimates", printed, ours, 0.01)
 
 
 def estimation(record: Record) -> jw.Fit:
@@ -119,13 +127,26 @@ def bootstrap(record: Record, pooled: jw.Fit) -> jw.Bootstrap:
     count, printed = record.samples(5000, 500), np.array([0.01, 0.11, 0.02, 0.07])
     problem = pooled.problem
     alike = jw.Problem(problem.model, problem.experiments, problem.estimate, noise=Normal(sd=0.05))
-    ours = jw.bootstrap(jw.fit(alike), count, "parametric").stderr
-    what = "Table 5.7: bootstrap sd, with ammonium's noise on oxygen too"
+    theirs = jw.bootstrap(jw.fit(alike), count, "parametric")
+    what = "Table 5.7: bootstrap sd, with noise of ammonium's sd on oxygen too"
     # The sd of the chapter's 50 samples has a sampling error of 10%.
-    record.agrees(what, printed, ours, 0.3 * printed + 0.005, "within 3 errors of 50 samples")
+    margin = "within 3 errors of 50 samples"
+    record.agrees(what, printed, theirs.stderr, 0.3 * printed + 0.005, f"{margin}, and rounding")
+    correlations = np.array([0.97, -0.03, 0.20, -0.07, 0.41, -0.28])
+    ours = [theirs.correlation.loc[pair] for pair in combinations(AOO, 2)]
+    within = 3 * (1 - correlations**2) / np.sqrt(49)
+    record.agrees("Table 5.7: correlations, likewise", correlations, ours, within, margin)
     refits = jw.bootstrap(pooled, count)
     what = "Table 5.7: bootstrap sd, with each output's own residuals"
     record.differs(what, printed, refits.stderr, "the chapter gives oxygen five times its noise")
+    figure, axes = panels(3)
+    for each, (output, rows) in zip(axes, pooled.residuals.groupby("output"), strict=True):
+        made = refits.problem(0).data.loc[rows.index].observed - rows.fitted
+        each.plot(1440 * rows.time, rows.residual, "o", ms=3, label="residuals")
+        each.plot(1440 * rows.time, made, "x", ms=3, label="one resampling")
+        each.set(xlabel="time (min)", ylabel=f"{output} (mg/L)")
+    axes[0].legend(frameon=False)
+    record.figure("residuals", "Figures 5.6 and 5.7: the residuals (synthetic data)", figure)
     caption = "Figures 5.8 and 5.12: the bootstrap, under the pooled errors (synthetic data)"
     record.figure("bootstrap", caption, refits.plot())
     record.table("Correlations of the bootstrap (Figure 5.13; synthetic data).", refits.correlation)
@@ -152,6 +173,15 @@ def sound_intervals(record: Record, pooled: jw.Fit, refits: jw.Bootstrap) -> Non
     }
     caption = f"How often 95% intervals hold the truth, in {count:,} synthetic data sets."
     record.table(caption, pd.DataFrame(rates))
+    sound, margin = rates["one sd for each output"], 4 * np.sqrt(0.95 * 0.05 / count)
+    what = "Coverage with one sd for each output"
+    record.checks(what, "0.95, within 4 sampling errors", sound, (abs(sound - 0.95) < margin).all())
+    ratios = pooled.stderr / weighted.stderr
+    record.checks("Pooled errors over those", "above 2", ratios, (ratios > 2).all())
+    ratios = errors["its posterior"] / weighted.stderr
+    record.checks(
+        "The posterior's sd over those", "1, within 0.2", ratios, (abs(ratios - 1) < 0.2).all()
+    )
     beside = jw.compare_intervals(weighted, jw.profile(weighted), posterior)
     caption = "95% intervals with one sd for each output (synthetic data)"
     record.figure("intervals", caption, beside.plot())
@@ -176,7 +206,7 @@ def identifiability(record: Record) -> None:
     error = (table.generating / printed - 1).abs().max()
     record.holds(f"{what}, at the generating values", "", f"{error:.1%}", error < 0.035)
     error = (table.estimated - printed).abs().max()
-    record.holds(f"{what}, at estimates inferred from them", "", error, error < 0.03)
+    record.checks(f"{what}, at estimates inferred from them", "below 0.03", error, error < 0.03)
     passing = (table < 15).sum()
     record.agrees("Table 5.8: subsets with an index under 15", 18, passing.estimated, 0)
     reason = "stacking three series of unit length makes each index too small by the root of 3"

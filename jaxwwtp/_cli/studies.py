@@ -11,6 +11,7 @@ import typer
 from jaxwwtp._cli.arguments import numbers, pairs
 from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.files import unused_path
+from jaxwwtp._core.result import without_repeated_notes
 from jaxwwtp._core.text import printable
 from jaxwwtp._core.toml_files import validated
 from jaxwwtp._storage.outcome import Outcome
@@ -100,7 +101,8 @@ def _show(
                 if finding.severity != "note":
                     print(reworded(finding.line()), file=sys.stderr)
     else:
-        print(reworded("\n\n".join(map(str, outcome.results.values()))), flush=True)
+        texts = [r._as_text(new) for r, new in without_repeated_notes(outcome.results.values())]
+        print(reworded("\n\n".join(texts)), flush=True)
     for name, reason in outcome.failures.items():
         print(printable(f"The {name} could not be run. {reason}"), file=sys.stderr)
     if out is not None:

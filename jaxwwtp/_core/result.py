@@ -3,7 +3,7 @@
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -98,9 +98,12 @@ class Result(ABC):
         return {"verdict": self.verdict, "findings": [asdict(f) for f in self.findings]}
 
     def __repr__(self) -> str:
+        return self._as_text(self.findings)
+
+    def _as_text(self, findings: Iterable[Finding]) -> str:
         rows = table_cells(self.table())
         left = [0, *(i for i, name in enumerate(rows[0]) if name in _WORD_COLUMNS)]
-        verdict = [wrapped(self._conclusion()), *(finding.line() for finding in self.findings)]
+        verdict = [wrapped(self._conclusion()), *(finding.line() for finding in findings)]
         details = "\n".join(map(wrapped, self._details()))
         parts = [wrapped(self._heading()), format_rows(rows, left), details, "\n".join(verdict)]
         return "\n\n".join(filter(None, parts))
@@ -150,3 +153,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value
+
+
+def without_repeated_notes(results: Iterable[Result]) -> Iterator[tuple[Result, list[Finding]]]:
+    """Each result with its findings, less the notes that an earlier one has made."""
+    noted: set[Finding] = set()
+    for result in results:
+        yield result, [finding for finding in result.findings if finding not in noted]
+        noted |= {finding for finding in result.findings if finding.severity == "note"}

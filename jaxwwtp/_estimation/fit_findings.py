@@ -52,9 +52,10 @@ def conclusion(fit: "Fit") -> str:
         return "The search converged, but the estimates or their intervals need care."
     table = fit.table()
     worst = format_percent(table.relative_error.max())
-    how = "well" if (table.quality == "good").all() else "fairly well"
+    if (table.quality != "good").any():
+        return f"The search converged. The largest relative error is {worst}, which is only fair."
     return (
-        f"The search converged, and the data determine every parameter {how}: the largest "
+        "The search converged, and the data determine every parameter well: the largest "
         f"relative error is {worst}."
     )
 

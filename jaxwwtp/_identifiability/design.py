@@ -191,16 +191,27 @@ class OptimalDesign(ExpectedErrors):
     def _extras(self) -> pd.DataFrame:
         return self.extra_outputs()
 
-    @cached_property
-    def _advantage(self) -> float:
-        """How much larger the criterion is for evenly spaced samples under the usual conditions."""
+    def _advantage(self, choices: Floats) -> float:
+        """How much larger the criterion is for evenly spaced samples with these settings."""
         space, name = self._space, self._given["criterion"]
-        even = space.planned(space.run(np.linspace(*space.window, space.samples), space.usual()))
+        even = space.planned(space.run(np.linspace(*space.window, space.samples), choices))
         values = [
             criteria(expected_directions(p), p.sizes, self._focus)[name]
             for p in (even, self._point)
         ]
         return float(values[0]) / float(values[1])
+
+    @cached_property
+    def _against_even(self) -> list[str]:
+        """What the times gain, apart from what the settings do."""
+        if not np.isfinite(by_times := self._advantage(self._choices)):
+            return []
+        line = f"Evenly spaced samples would make the criterion {by_times:.3g} times as large"
+        usual = self._space.usual()
+        if not np.array_equal(usual, self._choices) and np.isfinite(both := self._advantage(usual)):
+            old = listed(f"{k} = {x:.3g}" for k, x in zip(self.settings.index, usual, strict=True))
+            line += f"; and with {old} as well, {both:.3g} times"
+        return [f"{line}."]
 
     def _checks(self) -> list[Finding]:
         message = (
@@ -244,11 +255,7 @@ class OptimalDesign(ExpectedErrors):
 
     def _details(self) -> list[str]:
         lines = [self._instructions()]
-        if np.isfinite(self._advantage):
-            lines.append(
-                f"Evenly spaced samples would make the criterion {self._advantage:.3g} times as "
-                "large" + " under the usual conditions" * bool(self._space.settings) + "."
-            )
+        lines += self._against_even
         if len(self._extras) and (best := self._extras.iloc[0]).gain > 1.1:
             effect = (
                 "determine what is not"

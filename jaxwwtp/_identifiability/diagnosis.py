@@ -183,8 +183,9 @@ class Diagnosis(PointResult):
                 f"{format_percent(error)}"
             )
             factor = (error / GOOD) ** 2
-            more = "A few more points" if factor < 1.15 else f"About {factor:.2g} times the data"
-            remedy = f"{more} would bring it under {GOOD:.0%}."
+            remedy = f"About {factor:.2g} times the data would bring it under {GOOD:.0%}."
+            if factor < 1.15:
+                remedy = "That is on the border, and a few more points would settle it."
             if error > 1:
                 remedy = "It cannot be told from zero. Fix it, unless its absolute error will do."
             return Account("weak", [], reason, remedy)

@@ -10,7 +10,7 @@ import jinja2
 
 from jaxwwtp._core.errors import Error, InputError, reason_for
 from jaxwwtp._core.files import require_absent, write_whole
-from jaxwwtp._core.result import Finding, Result
+from jaxwwtp._core.result import Result, without_repeated_notes
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._identifiability.diagnosis import Diagnosis, diagnose
@@ -45,17 +45,6 @@ def report(
     for name, reason in failures.items():
         raise Error(f"{target} is written without the {name}. {reason}")
     return target
-
-
-def _verdicts(results: Sequence[Result]) -> list[tuple[str, str, list[Finding]]]:
-    """Each result's verdict, without the notes that an earlier one has made."""
-    verdicts, noted = [], set[Finding]()
-    for result in results:
-        verdicts.append(
-            (result._title, result._conclusion(), [f for f in result.findings if f not in noted])
-        )
-        noted |= {finding for finding in result.findings if finding.severity == "note"}
-    return verdicts
 
 
 def _in_order(results: Sequence[Result], failures: dict[str, str]) -> list[Result]:
@@ -110,7 +99,7 @@ def render(results: Sequence[Result], title: str, failures: dict[str, str]) -> s
         title=title or (f"{work} of the model {names}" if names else shown[0]._title),
         date=dt.datetime.now(dt.UTC).strftime("%Y-%m-%d %H:%M UTC"),
         synthetic=any(e._synthetic for problem in problems for e in problem.experiments),
-        verdicts=_verdicts(shown),
+        verdicts=[(r._title, r._conclusion(), new) for r, new in without_repeated_notes(shown)],
         failures=failures,
         blocks=[block for result in shown for block in _blocks(result, failures)],
         provenance=provenance(problems, shown),

@@ -17,10 +17,12 @@ from jaxwwtp._identifiability.design import optimal_design
 from jaxwwtp._identifiability.diagnosis import diagnose
 from jaxwwtp._identifiability.expected import expected_errors
 from jaxwwtp._identifiability.global_sensitivity import global_sensitivity
+from jaxwwtp._identifiability.plans import with_experiment
 from jaxwwtp._identifiability.point import point_of
 from jaxwwtp._identifiability.structural.analysis import structural_identifiability
 from jaxwwtp._identifiability.sweep import sampling_sweep
 from jaxwwtp._study.distributions import checked_law, numpyro_laws, scipy_laws
+from jaxwwtp._study.experiments import build_experiments, build_noise
 from jaxwwtp._study.schema import Distribution, Grid, Study
 from jaxwwtp._uncertainty import coverage, resampling, sources
 from jaxwwtp._uncertainty.bootstrap import bootstrap
@@ -82,6 +84,12 @@ def _argument(key: str, value: Any, done: Mapping[str, Result]) -> Any:
         return value.values()
     if key == "priors":
         return numpyro_laws(value)
+    if key == "noise":
+        return build_noise(value)
+    if key == "experiments":
+        if any(section.data for section in value):
+            raise InputError('[expected_errors] takes planned experiments, which have no "data".')
+        return [each for section in value for each in build_experiments(section, Path())]
     if key == "doses":
         return {dose.time: dose.add for dose in value}
     if key == "source" and isinstance(value, str):
@@ -143,6 +151,11 @@ def check_analyses(study: Study, problem: Problem) -> None:
     if study.collinearity and study.collinearity.select:
         chosen = study.collinearity.parameters or ()
         require_known(chosen, problem.estimate, "The study", "estimated parameter")
+    if study.coverage is not None and study.coverage.noise is not None:
+        build_noise(study.coverage.noise)
+    if study.expected_errors is not None:
+        for planned in _argument("experiments", study.expected_errors.experiments, {}):
+            with_experiment(point_of(problem, ""), planned)
     if study.profile is not None:
         require_known(
             study.profile.parameters or (), problem.estimate, "The study", "estimated parameter"

@@ -2,34 +2,26 @@
 
 import copy
 import dataclasses
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxwwtp._core.dose import Dose
-from jaxwwtp._core.errors import InputError, require_choice, require_known
+from jaxwwtp._core.errors import InputError, require_known
 from jaxwwtp._core.model import Model
 from jaxwwtp._core.parameter import Parameter
 from jaxwwtp._core.toml_files import read_toml, validated
-from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._study.analyses import check_analyses
+from jaxwwtp._study.experiments import build_experiments, build_noise
 from jaxwwtp._study.model_source import find_model
 from jaxwwtp._study.of_the_model import OF_THE_MODEL, check_model
 from jaxwwtp._study.plants import build_plant
 from jaxwwtp._study.schema import (
     Bounded,
-    ExperimentSection,
-    Grid,
     ModelSection,
-    NoiseSection,
     Study,
 )
-from jaxwwtp._study.table_schema import TimedTableOptions
-from jaxwwtp.noise import Censored, from_quiet_stretch
-from jaxwwtp.noise._base import Noise
-from jaxwwtp.noise._kinds import KINDS
+from jaxwwtp.noise import from_quiet_stretch
 
 
 def read_study(path: Path) -> Study:
@@ -73,10 +65,12 @@ def build_problem(study: Study, model: Model | None, folder: Path) -> Problem | 
             name: _value(given, name, model._quantities, name.partition("[")[0])
             for name, given in estimate.items()
         }
-    experiments = [each for section in study.experiments for each in _experiments(section, folder)]
+    experiments = [
+        each for section in study.experiments for each in build_experiments(section, folder)
+    ]
     arguments = (model, experiments, estimate, study.per_experiment)
     if (stretch := study.noise.quiet) is None:
-        noise = _noise(study.noise)
+        noise = build_noise(study.noise)
     elif others := study.noise.model_fields_set - {"quiet", "drift"}:
         raise InputError(f'[noise] takes its sd from "quiet", so it cannot have "{min(others)}".')
     else:
@@ -84,18 +78,6 @@ def build_problem(study: Study, model: Model | None, folder: Path) -> Problem | 
     problem = Problem(*arguments, noise)
     check_analyses(study, problem)
     return problem
-
-
-def _noise(section: NoiseSection) -> Noise:
-    settings = section.given()
-    if settings.keys() & {"quiet", "drift"}:
-        raise InputError('"drift" goes with "quiet", and both belong in the [noise] of the study.')
-    require_choice(kind := settings.pop("kind", "normal"), KINDS, "The kind of noise")
-    limit = settings.pop("limit", None)
-    fields = [field.name for field in dataclasses.fields(KINDS[kind])]
-    require_known(settings, fields, f'Noise of the kind "{kind}"', "setting")
-    noise: Any = KINDS[kind](**settings)
-    return noise if limit is None else Censored(limit, noise)
 
 
 def _model(section: ModelSection, folder: Path) -> Model:
@@ -115,48 +97,3 @@ def _value(given: float | Bounded, name: str, known: Mapping[str, Parameter], ke
         return dataclasses.replace(known[key], **given.given())
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-
-
-def _experiments(section: ExperimentSection, folder: Path) -> list[Experiment]:
-    arguments: dict[str, Any] = section.given() | {
-        "doses": [Dose(dose.time, dose.add) for dose in section.doses],
-        "inputs": {
-            name: series if isinstance(series, str) else (series.times, series.values)
-            for name, series in section.inputs.items()
-        },
-        "noise": section.noise and _noise(section.noise),
-    }
-    if (section.data is None) == (section.times is None) or (section.data and section.outputs):
-        raise InputError(
-            'Each experiment needs the key "data"; or, if it is only planned, "times" and '
-            '"outputs".'
-        )
-    if section.data is not None:
-        paths, by, found = _paths(arguments.pop("data"), folder), arguments.pop("split", None), []
-        for path in paths:
-            if len(paths) > 1 and (section.name or by):
-                arguments["name"] = f"{section.name or ''} {path.stem}".strip()
-            found += (
-                Experiment.split(path, by, **arguments) if by else [Experiment(path, **arguments)]
-            )
-        return found
-    of_data = {*TimedTableOptions.model_fields, "columns", "time_zero", "split", "window", "every"}
-    for key in arguments.keys() & of_data - {"time_unit"}:
-        raise InputError(f'A planned experiment has no data, so it cannot have "{key}".')
-    times = arguments.pop("times")
-    return [Experiment.planned(times.values() if isinstance(times, Grid) else times, **arguments)]
-
-
-def _paths(pattern: str, folder: Path) -> list[Path]:
-    """The file of that name, or those that a * in its last part matches, with 9 before 10."""
-    path = folder / Path(pattern).expanduser()
-    if "*" not in path.name or path.exists():
-        return [path]
-    found = [
-        x
-        for x in path.parent.glob(re.sub(r"\*+", "*", path.name))
-        if not x.name.startswith((".", "~$"))
-    ]
-    if not found:
-        raise InputError(f"No file matches {path}.")
-    return sorted(found, key=lambda x: re.sub(r"\d+", lambda n: n[0].zfill(20), x.name))

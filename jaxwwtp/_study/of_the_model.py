@@ -11,6 +11,7 @@ from jaxwwtp._core.result import Finding, Result, plain
 from jaxwwtp._matrix.process_matrix import MatrixModel
 from jaxwwtp._simulation.steady_state import steady_state
 from jaxwwtp._study.schema import Study
+from jaxwwtp._study.simulation import Simulation
 from jaxwwtp.plant import performance
 from jaxwwtp.plant._building import Plant
 
@@ -60,6 +61,7 @@ class SteadyState(Result):
 # Each takes the model, the values that replace its own, and the other keys of its table.
 OF_THE_MODEL: dict[str, Callable[..., Result]] = {
     "continuity": lambda model, parameters: model.matrix.continuity(parameters),
+    "simulate": Simulation,
     "steady_state": SteadyState,
     "performance": performance,
 }
@@ -73,5 +75,8 @@ def check_model(study: Study, model: Model) -> None:
         raise InputError(f'[continuity] is for a process matrix, and "{model.name}" is none.')
     if study.steady_state is not None and not model.states:
         raise InputError(f'[steady_state] is for a model with states, and "{model.name}" has none.')
-    for section in filter(None, [study.continuity, study.steady_state]):
+    for section in filter(None, [study.continuity, study.steady_state, study.simulate]):
         require_known(section.parameters, model._quantities, "The model", "parameter")
+    if (run := study.simulate) is not None:
+        require_known(run.outputs or (), model.outputs, "The model", "output")
+        require_known(run.initial or (), model.states, "The model", "state")

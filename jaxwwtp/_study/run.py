@@ -139,9 +139,10 @@ def _calibrate(
 
 def _examine(study: Study, model: Model, warming: Model | None, outcome: Outcome) -> None:
     estimates = getattr(outcome.results.get("fit"), "estimates", {})
-    fitted = {name: x for name, x in estimates.items() if name in model.parameters}
     for name, analysis in OF_THE_MODEL.items():
         if (section := getattr(study, name)) is not None:
+            used = model._quantities if name == "simulate" else model.parameters
+            fitted = {key: x for key, x in estimates.items() if key in used}
             arguments = section.given() | ({"before": warming} if name == "performance" else {})
             values = fitted | arguments.pop("parameters", {})
             _attempt_after_fit(outcome, name, partial(analysis, model, values, **arguments))

@@ -137,6 +137,15 @@ class SteadyStateSection(ValuesSection):
     initial: dict[str, float] | None = None
 
 
+class SimulateSection(SteadyStateSection):
+    """The arguments of `simulate`, and the outputs to keep."""
+
+    times: Times
+    doses: list[DoseSection] = Field(default_factory=list)
+    start: str | None = None
+    outputs: list[str] | None = None
+
+
 class RegimeSection(Section):
     """The arguments of `inhibition_regime`, as names in the model."""
 
@@ -208,6 +217,7 @@ class CoverageSection(Section):
     methods: list[str] | None = None
     level: float | None = Field(default=None, gt=0, lt=1)
     seed: int = Field(default=0, ge=0)
+    noise: NoiseSection | None = None
 
 
 class MonteCarloSection(Section):
@@ -269,6 +279,12 @@ class StructureSection(Section):
     """The arguments of `structural_identifiability`."""
 
     time_limit: float | None = Field(default=None, ge=0)
+
+
+class ExpectedErrorsSection(Section):
+    """The arguments of `expected_errors`."""
+
+    experiments: list[ExperimentSection] = Field(default_factory=list)
 
 
 class DoseRangeSection(Section):
@@ -343,10 +359,11 @@ class Study(Section):
     collinearity: CollinearitySection | None = None
     structural_identifiability: StructureSection | None = None
     global_sensitivity: GlobalSensitivitySection | None = None
-    expected_errors: BareSection | None = None
+    expected_errors: ExpectedErrorsSection | None = None
     optimal_design: DesignSection | None = None
     sampling_sweep: SweepSection | None = None
     inhibition_regime: RegimeSection | None = None
+    simulate: SimulateSection | None = None
     steady_state: SteadyStateSection | None = None
     continuity: ValuesSection | None = None
     balance: BalanceSection | None = None

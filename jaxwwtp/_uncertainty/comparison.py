@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from jaxwwtp._core.errors import InputError, as_names, listed, require_known, require_type
+from jaxwwtp._core.errors import InputError, as_names, counted, listed, require_known, require_type
 from jaxwwtp._core.result import Finding, Result, gravest_first, plain
 from jaxwwtp._estimation.fit_result import Fit
 from jaxwwtp._uncertainty.analysis import doubts
@@ -194,12 +194,15 @@ class Comparison(Result):
             yield Finding("on_bound", "warning", message)
 
     def _heading(self) -> str:
-        return "Fits to the same data, the best by AICc first"
+        return "Fits to the same data, the best by AICc first. The noise's parameters count too"
 
     def _details(self) -> list[str]:
+        tests = self.tests
         return [
-            f"{pair}: {r.test} = {r.statistic:.4g} on {r.dof} more, p = {r.p_value:.2g}."
-            for pair, r in self.tests.dropna().iterrows()
+            f'"{full}" against its special case "{simple}": {r.test} = {r.statistic:.4g} on '
+            f"{counted(r.dof, 'more parameter')}, p = {r.p_value:.2g}."
+            for simple, full in self._pairs
+            if (r := tests.loc[f"{simple} in {full}"]).notna().all()
         ]
 
     def _conclusion(self) -> str:

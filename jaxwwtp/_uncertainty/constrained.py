@@ -36,6 +36,11 @@ def hold(fit: Fit, held: Mapping[int, float], start: Floats) -> Point:
     return Point(values[0], end.theta, end.misfit + fit.log_likelihood, bool(end.converged))
 
 
+def descend(fit: Fit) -> Floats:
+    """Where a search from the fit's point ends, with nothing held."""
+    return np.asarray(Refits(fit.problem._layout, _LIMITS).one(fit._observed, fit._theta)[0].theta)
+
+
 class Derived:
     """A function of the estimates, which a penalty draws to a target.
 

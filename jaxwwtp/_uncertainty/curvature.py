@@ -19,8 +19,10 @@ from jaxwwtp._core.errors import (
 )
 from jaxwwtp._core.result import Finding, gravest_first, plain
 from jaxwwtp._estimation.fit_result import Fit
+from jaxwwtp._estimation.fitting import evaluate
 from jaxwwtp._uncertainty import second_order
 from jaxwwtp._uncertainty.analysis import Analysis, doubts, linear_doubts
+from jaxwwtp._uncertainty.constrained import descend
 from jaxwwtp._uncertainty.regions import ellipse, exact_surface
 from jaxwwtp._uncertainty.richardson import extrapolated_hessian, searched_hessian
 
@@ -241,10 +243,19 @@ class Curvature(Analysis):
             self._draw_beside_linear(figure)
             return
         outlines = [self.ellipses(*pair) for pair in pairs]
-        surfaces = [exact_surface(self._fit, outline) for outline in outlines]
-        draw_regions(
-            figure, outlines, surfaces, self._fit.table(), second_order.joint_limit(self._fit, 0.95)
-        )
+        limit = second_order.joint_limit(self._fit, 0.95)
+        best = self._minimum
+        surfaces = [best and exact_surface(best._fit, best.ellipses(*pair)) for pair in pairs]
+        draw_regions(figure, outlines, surfaces, self._fit.table(), limit)
+
+    @cached_property
+    def _minimum(self) -> "Curvature | None":
+        """Where a search from this point ends. The exact region is measured from there."""
+        if self.at_optimum:
+            return self
+        end = descend(self._fit)
+        found = curvature(evaluate(self._fit.problem, dict(zip(self._names, end, strict=True))))
+        return found if found.at_optimum and np.isfinite(found._fit.stderr).all() else None
 
 
 def _radii(eigenvalues: Floats) -> Floats:

@@ -160,3 +160,14 @@ def test_the_sweep_matches_the_reference_and_its_own_refits():
 def test_mistakes_are_named(arguments, words):
     with pytest.raises(jw.InputError, match=words):
         jw.optimal_design(decay_problem(), **{"samples": 2, "window": (0, 1)} | arguments)
+
+
+def test_the_gain_from_the_times_is_told_from_that_of_the_settings():
+    # The error of k is inversely proportional to S(0), which the design doubles.
+    design = jw.optimal_design(decay_problem(), 4, (0, 10), initial={"S": (1, 20)})
+    slopes = (t := np.linspace(0, 10, 4)) * np.exp(-0.3 * t)
+    by_times = 2 / (0.3 * np.e) / np.linalg.norm(slopes)
+    expected = (
+        f"{by_times:.3g} times as large; and with S(0) = 10 as well, {2 * by_times:.3g} times"
+    )
+    assert expected in " ".join(str(design).split())

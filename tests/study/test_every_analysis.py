@@ -115,6 +115,9 @@ def test_a_given_point_is_judged_with_noise_from_a_quiet_stretch(run):
         ("[compare.a]\nestimate = ['kk']", r"In \[compare.a\]: .*kk"),
         ("[compare.a]\nspecial_case_of = 'b'", 'no fit "b"'),
         ("[fit]\n[evaluate]", "both"),
+        ("[simulate]\ntimes = [1]\noutputs = ['T']", 'output "T"'),
+        ("[[expected_errors.experiments]]\ndata = 'run.csv'", "takes planned"),
+        ("[[expected_errors.experiments]]\ntimes = [1]\noutputs = ['T']", '"T"'),
         ("[evaluate]\nparameters = { ks = 1 }", 'estimated parameter "ks"'),
         ("[noise]\nquiet = [4, 6]\nsd = 1", 'cannot have "sd"'),
         ("[noise]\ndrift = true", 'goes with "quiet"'),
@@ -125,3 +128,28 @@ def test_a_given_point_is_judged_with_noise_from_a_quiet_stretch(run):
 def test_mistakes_are_refused_before_the_fit(run, text, message):
     with pytest.raises(jw.InputError, match=message):
         run(STUDY + text)
+
+
+def test_a_fit_is_simulated_stressed_and_extended_by_a_plan(run, tmp_path):
+    more = """
+    [simulate]
+    times = { end = 2, step = 0.5 }
+    initial = { S = 0 }
+    outputs = ["S"]
+    [coverage]
+    samples = 40
+    methods = ["fisher"]
+    noise = { kind = "ar1", sd = 0.05, tau = 50 }
+    [[expected_errors.experiments]]
+    times = { start = 0.1, end = 6, step = 0.15128205128205 }
+    outputs = ["S"]
+    """
+    results = run(STUDY + more, tmp_path / "out")
+    (k, feed), times = results["fit"].estimates, np.arange(5) / 2
+    np.testing.assert_allclose(
+        results["simulate"].outputs.S, feed / k * -np.expm1(-k * times), 1e-6
+    )
+    assert results["coverage"].rates.fisher.max() < 0.7
+    np.testing.assert_allclose(results["expected_errors"].gain, np.sqrt(2), 1e-4)  # a repeat
+    assert "<h2>Simulation</h2>" in (tmp_path / "out/report.html").read_text()
+    assert jw.load(tmp_path / "out")["simulate"].verdict == results["simulate"].verdict

@@ -1,6 +1,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -93,3 +94,13 @@ def test_richardsons_errors_fall_with_the_fourth_and_the_sixth_power_of_the_step
         for h in (0.8, 0.4)
     ]
     assert_allclose(np.log2(errors[0] / errors[1]), [4, 6], atol=0.05)
+
+
+def test_off_an_optimum_the_exact_region_stays_around_the_minimum():
+    def region(fit):
+        figure = jw.curvature(fit).plot()
+        pyplot.close(figure)
+        return figure.axes[0].collections[0].get_paths()[0].get_extents().get_points()
+
+    fit = line_fit()
+    assert_allclose(region(jw.evaluate(fit.problem, fit.estimates + 1)), region(fit), rtol=1e-4)
