@@ -25,17 +25,31 @@ def packed(work: Callable[[range], Any]) -> bytes:
     """Equations go under a name of their own, by which a worker finds its compiled code again."""
     import cloudpickle  # Models hold lambdas and closures, which plain pickle refuses.
 
-    class Packer(cloudpickle.Pickler):
+    class ByValue(cloudpickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            # A cached function would go by its name, and so need its module on the worker.
+            if isinstance(item, type(_equations)) and (
+                item.__module__ in ("__main__", *cloudpickle.list_registry_pickle_by_value())
+            ):
+                return _cached, (item.__wrapped__, item.cache_parameters())
+            return super().reducer_override(item)
+
+    class Packer(ByValue):
         def persistent_id(self, item: Any) -> Any:
             if not isinstance(item, Equations):
                 return None
             if item not in _packed_equations:
-                _packed_equations[item] = (uuid.uuid4().hex, cloudpickle.dumps(item))
+                ByValue(own := io.BytesIO()).dump(item)
+                _packed_equations[item] = (uuid.uuid4().hex, own.getvalue())
             return _packed_equations[item]
 
     with _lock, _users_modules_by_value():
         Packer(buffer := io.BytesIO()).dump(work)
     return buffer.getvalue()
+
+
+def _cached(function: Callable[..., Any], settings: dict[str, Any]) -> Any:
+    return lru_cache(**settings)(function)
 
 
 @contextmanager

@@ -32,9 +32,14 @@ def core_count() -> int:
 
 def require_executor(executor: Any) -> None:
     """Refuse what cannot run chunks."""
-    if executor is not None and not hasattr(executor, "submit"):
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
         raise InputError(
             f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}."
+        )
+    if (context := getattr(executor, "_mp_context", None)) and context.get_start_method() == "fork":
+        raise InputError(
+            "JAX hangs in a forked process. Make the pool as "
+            'ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")).'
         )
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import signal
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
@@ -9,6 +10,9 @@ from importlib.util import find_spec
 from typing import Any
 
 from jaxwwtp._core.errors import InputError
+
+# Ctrl-C reaches the workers too. They leave it to the command, which then stops them.
+_DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 @contextmanager
@@ -24,7 +28,10 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     elif scheduler:
         raise InputError('--scheduler needs Dask: pip install "jaxwwtp[cluster]".')
     else:
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+        deaf = (signal.SIGINT, signal.SIG_IGN)
+        with ProcessPoolExecutor(
+            workers, multiprocessing.get_context("spawn"), signal.signal, deaf
+        ) as pool:
             yield pool
 
 
@@ -33,7 +40,7 @@ def _client(workers: int | None, scheduler: str | None) -> Any:
 
     if not scheduler:
         local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-        return Client(n_workers=workers, threads_per_worker=1, **local)
+        return Client(n_workers=workers, threads_per_worker=1, preload=[_DEAF], **local)
     try:
         return Client(scheduler)
     except (OSError, ValueError) as error:

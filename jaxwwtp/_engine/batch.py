@@ -8,21 +8,27 @@ import numpy as np
 from jax import Array, lax
 
 from jaxwwtp._engine.lanes import Solved, size, solve_lanes
-from jaxwwtp._engine.observation import Design, Structure, each_experiment, predict
+from jaxwwtp._engine.observation import Design, Structure, each_experiment, predict_with_status
+from jaxwwtp._engine.stepping import Status
 from jaxwwtp._engine.trajectory import Schedule
 
 
 @partial(jax.jit, static_argnums=0)
-def predictions(structure: Structure, design: Design, thetas: Array, count: Array) -> Array:
-    """The model's value at each observation, for the first `count` rows of `thetas`.
+def predictions(
+    structure: Structure, design: Design, thetas: Array, count: Array
+) -> tuple[Array, Array]:
+    """For the first `count` rows of `thetas`: the predictions, and whether the steps ran out.
 
     In turn and not under `vmap`, where on a CPU every solve would wait for the slowest.
     """
 
-    def add(i: Array, done: Array) -> Array:
-        return lax.dynamic_update_index_in_dim(done, predict(structure, design, thetas[i]), i, 0)
+    def add(i: Array, done: tuple[Array, Array]) -> tuple[Array, Array]:
+        found, status = predict_with_status(structure, design, thetas[i])
+        store = partial(lax.dynamic_update_index_in_dim, index=i, axis=0)
+        return store(done[0], found), store(done[1], (status == Status.TOO_MANY_STEPS.value).any())
 
-    return lax.fori_loop(0, count, add, jnp.zeros((len(thetas), design.cells.size)))
+    blank = jnp.zeros((len(thetas), design.cells.size)), jnp.zeros(len(thetas), bool)
+    return lax.fori_loop(0, count, add, blank)
 
 
 def observe_lanes(
@@ -59,7 +65,7 @@ def lane_predictions(
     grids: Array,
     is_pilot: Array,
 ) -> tuple[Array, Array, Array]:
-    """As `predictions`, with each row's error and the grids."""
+    """The predictions, each row's error, and the grids."""
 
     def add(block: Array, done: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         theta = lax.dynamic_slice_in_dim(thetas, block * lanes, lanes).T

@@ -56,14 +56,21 @@ compiled_linearized_trajectory = jax.jit(linearized_trajectory, static_argnums=(
 
 def predict(structure: Structure, design: Design, theta: Array) -> Array:
     """The model's value at each observation, differentiable in the estimates `theta`."""
+    return predict_with_status(structure, design, theta)[0]
+
+
+def predict_with_status(structure: Structure, design: Design, theta: Array) -> tuple[Array, Array]:
+    """`predict`, and how each experiment's solve ended."""
     values = experiment_values(structure, design, theta)
 
-    def one(given: tuple[Array, Array], schedule: Schedule) -> Array:
+    def one(given: tuple[Array, Array], schedule: Schedule) -> tuple[Array, Array]:
         fixed, moved = given
         scalars = tuple((moved if i in structure.varied else fixed)[i] for i in range(fixed.size))
-        return trajectory(structure.system, scalars, schedule)[0]
+        outputs, outcome = trajectory(structure.system, scalars, schedule)
+        return outputs, outcome.status
 
-    return each_experiment(one, (design.values, values), design.schedules).reshape(-1)[design.cells]
+    outputs, status = each_experiment(one, (design.values, values), design.schedules)
+    return outputs.reshape(-1)[design.cells], status
 
 
 compiled_predict = jax.jit(predict, static_argnums=0)

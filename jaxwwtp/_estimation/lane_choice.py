@@ -4,6 +4,7 @@ import jax
 import numpy as np
 
 from jaxwwtp._core.equations import ArrayEquations
+from jaxwwtp._core.errors import InputError
 from jaxwwtp._engine.lanes import MOST_STEPS
 from jaxwwtp._engine.observation import Design, Structure
 
@@ -42,6 +43,8 @@ def suits_lanes(structure: Structure, design: Design, slopes: bool) -> bool:
 
 def wants_lanes(vectorize: bool | None, count: int, fewest: int) -> bool:
     """The user's choice, or else one from the device and the size of the job."""
+    if vectorize not in (None, True, False):
+        raise InputError(f"vectorize must be True, False or None, not {vectorize!r}.")
     return is_accelerated() or count >= fewest if vectorize is None else bool(vectorize)
 
 

@@ -124,6 +124,11 @@ class Problem:
     def _solver(self) -> Solver:
         return self._solver_at([unknown.start.value for unknown in self._unknowns])
 
+    @property
+    def _may_switch(self) -> bool:
+        """Whether the user left the method open, and the one in use is not yet implicit."""
+        return self._asked.method == "auto" and self._solver.method != "rodas4"
+
     def _solver_at(self, theta: Any) -> Solver:
         """The solver that was asked for, with "auto" settled for these values."""
         runs = []

@@ -10,17 +10,23 @@ from numpy.typing import NDArray
 from jaxwwtp._engine.batch import lane_predictions, predictions
 from jaxwwtp._engine.observation import Design, Structure
 from jaxwwtp._estimation.lane_choice import blank_grids, lane_count, padded, suits_lanes
+from jaxwwtp._simulation.stiffness import implicit
 
 Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
 class Solves:
-    """Solves up to `capacity` rows: in lanes if there are `grids`, and else in turn."""
+    """Solves up to `capacity` rows: in lanes if there are `grids`, and else in turn.
+
+    Attributes:
+        may_switch: Whether a row that is too stiff for the solver goes to the implicit one.
+    """
 
     structure: Structure
     design: Design
     capacity: int
+    may_switch: bool = False
     grids: Floats | None = None
 
     def in_lanes(self, thetas: Floats) -> Self:
@@ -43,8 +49,14 @@ class Solves:
         return found
 
     def _in_turn(self, thetas: Floats) -> Floats:
-        found = predictions(self.structure, self.design, padded(thetas, self.capacity), len(thetas))
-        return np.asarray(found)[: len(thetas)]
+        given = (self.design, padded(thetas, self.capacity), len(thetas))
+        found, stalled = (np.asarray(x)[: len(thetas)] for x in predictions(self.structure, *given))
+        if self.may_switch and stalled.any():
+            system = replace(self.structure.system, solver=implicit(self.structure.system.solver))
+            stiff = Solves(replace(self.structure, system=system), self.design, self.capacity)
+            found = found.copy()
+            found[stalled] = stiff(thetas[stalled])
+        return found
 
     def _lanes(
         self, thetas: Floats, grids: Floats, is_pilot: bool

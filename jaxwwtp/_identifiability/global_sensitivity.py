@@ -69,7 +69,7 @@ def global_sensitivity(
         raise failure_at(point.problem, point.with_values(middle[0]))
 
     named = {"analysis": method, "samples": count, "seed": seed, "varied": list(point.chosen)}
-    given, numbers = (progress, executor, checkpoint), {"distributions": values[:100, 0]}
+    given, numbers = (progress, executor, checkpoint), {"distributions": values[:, 0]}
     running = running_for(point.problem, point.theta, given, named, numbers)
 
     def by_block(groups: Any, y: Floats) -> dict[int, dict[str, Any]]:

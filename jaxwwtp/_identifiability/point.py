@@ -105,7 +105,7 @@ class Point:
         """The predictions for up to `capacity` rows of values of the chosen."""
         layout, thetas = self.problem._layout, np.tile(self.theta, (capacity, 1))
         thetas[: len(values), self.columns] = values
-        found = predictions(layout.structure, layout.design, thetas, len(values))
+        found, _ = predictions(layout.structure, layout.design, thetas, len(values))
         return np.asarray(found)[: len(values)]
 
     @cached_property

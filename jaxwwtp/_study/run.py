@@ -66,6 +66,8 @@ def carry_out(
     warming = None if before is None else build_model(study, home, before)
     if out is not None:
         require_room(out, overwrite)
+    if (kept := running.get("checkpoint")) is not None and Path(kept).is_file():
+        raise InputError(f"A checkpoint is a folder, and {kept} is a file.")
     outcome = Outcome(study.title, problem, {}, {}, [])
     if study.balance is not None:
         outcome.results.update(reconcile_rates(study.balance, home))

@@ -103,7 +103,7 @@ def monte_carlo(
         centre, covariance = fitted.estimates, fitted.covariance
     settings = {"samples": samples, "sampling": sampling, "seed": seed, "source": draws.origin}
     named = settings | {"analysis": "monte_carlo", "outputs": kept, "varied": list(draws.values)}
-    numbers = {"samples' values": draws.values.head(1000)}
+    numbers = {"drawn values": draws.values}
     for p in each:
         schedule = jax.tree.leaves(p.run.conditions.schedule(np.sort(p.times), p.system.inputs))
         numbers[f'run "{p.run.name}"'] = np.hstack([p.times, p.values, *map(np.ravel, schedule)])[

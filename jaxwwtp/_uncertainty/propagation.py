@@ -1,7 +1,7 @@
 """One experiment's outputs for many samples of the parameters."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from jaxwwtp._batches.chunks import Running, map_chunks
 from jaxwwtp._engine.observation import Design, Structure, compiled_linearized_trajectory
+from jaxwwtp._engine.stepping import Status
 from jaxwwtp._engine.trajectory import System
 from jaxwwtp._estimation.experiment import Experiment
 from jaxwwtp._estimation.lane_choice import FEWEST_SOLVES, wants_lanes
@@ -19,6 +20,7 @@ from jaxwwtp._estimation.problem import Problem
 from jaxwwtp._estimation.run import Run
 from jaxwwtp._estimation.solves import Solves
 from jaxwwtp._simulation.simulate import as_times, sorted_and_padded
+from jaxwwtp._simulation.stiffness import implicit
 
 Floats = NDArray[np.float64]
 
@@ -36,6 +38,7 @@ class Propagator:
     system: System
     values: Floats
     columns: dict[int, str]
+    may_switch: bool
 
     def outputs(
         self, samples: pd.DataFrame, running: Running, vectorize: bool | None = None
@@ -68,7 +71,8 @@ class Propagator:
             (width * np.argsort(order)[:, None] + np.arange(width)).ravel(),
         )
         structure = Structure(self.system, varied, tuple(range(len(varied))))
-        return Solves(structure, design, int(np.clip(2**19 // design.cells.size, 1, 512)))
+        capacity = int(np.clip(2**19 // design.cells.size, 1, 512))
+        return Solves(structure, design, capacity, self.may_switch)
 
     def linear(self, centre: pd.Series, covariance: pd.DataFrame) -> tuple[Floats, Floats]:
         """The outputs at `centre`, and their sd by linear error propagation."""
@@ -81,6 +85,9 @@ class Propagator:
         found = compiled_linearized_trajectory(
             system, tuple(self.columns) or (0,), values, schedule
         )
+        if self.may_switch and found[2].status == Status.TOO_MANY_STEPS:
+            stiff = replace(self.system, solver=implicit(self.system.solver))
+            return replace(self, system=stiff, may_switch=False).linear(centre, covariance)
         kept = [system.outputs.index(name) for name in self.system.outputs]
         outputs, slopes = (x[positions][:, kept] for x in jax.device_get(found[:2]))
         slopes = slopes[..., : len(names)]
@@ -113,7 +120,6 @@ def propagators(
         grid = np.linspace(first, run.observations.time.max(), 101) if times is None else times
         system = run.conditions.system(outputs or model.outputs, problem._solver)
         columns = {i: own[key] for i, key in enumerate(values) if key in own}
-        found.append(
-            Propagator(run, as_times(grid, model), system, np.array([*values.values()]), columns)
-        )
+        grid, fixed = as_times(grid, model), np.array([*values.values()])
+        found.append(Propagator(run, grid, system, fixed, columns, problem._may_switch))
     return found

@@ -26,7 +26,8 @@ class Tally:
         self._rows = np.empty(
             (KEPT if is_wide else 4 * KEPT, width), np.float32 if is_wide else float
         )
-        self._held, self._knots, self._below = 0, np.zeros((width, 0)), np.zeros((width, 0))
+        # For each knot, how many values are below it, and how many at most equal to it.
+        self._held, self._knots, self._below = 0, np.zeros((width, 0)), np.zeros((width, 0, 2))
 
     @property
     def sd(self) -> Floats:
@@ -38,7 +39,7 @@ class Tally:
         if not len(rows):
             return
         if not self.count and self._rows.dtype == np.float32:
-            self._origin = rows.min(axis=0)
+            self._origin = np.clip(0, rows.min(axis=0), rows.max(axis=0))
         mean, total = rows.mean(axis=0), self.count + len(rows)
         shift, centred = mean - self.mean, rows - mean
         self._squares += np.einsum("ij,ij->j", centred, centred)
@@ -85,22 +86,29 @@ class Tally:
     def _bin(self) -> None:
         if is_first := not self._knots.size:
             if self._rows.dtype != np.float32:  # Single precision sorts twice as fast.
-                self._origin = self._least.copy()
+                self._origin = np.clip(0, self._least, self._greatest)
                 with np.errstate(over="ignore"):
                     self._rows = (self._rows - self._origin).astype(np.float32)
-            self._knots, self._below = np.zeros((2, self._origin.size, _KNOTS))
+            self._knots = np.zeros((self._origin.size, _KNOTS))
+            self._below = np.zeros((*self._knots.shape, 2))
         ranks = np.rint(special.ndtr(np.linspace(-3.6, 3.6, _KNOTS)) * (self._held - 1)).astype(int)
         columns = (column for slab in self._slabs() for column in np.ascontiguousarray(slab.T))
         for knots, below, values in zip(self._knots, self._below, columns, strict=True):
             values.sort()
             if is_first:
                 knots[:] = values[ranks]
-            below += values.searchsorted(knots.astype(values.dtype), side="right")
+            marks = knots.astype(values.dtype)
+            below += values.searchsorted(marks, side="right")[:, None]
+            if (marks[1:] == marks[:-1]).any():  # Many equal values make a step, and no ramp.
+                below[:, 0] -= values.searchsorted(marks, "right") - values.searchsorted(marks)
         self._held = 0
 
     def _curves(self) -> list[tuple[Floats, Floats]]:
         if self._held:
             self._bin()
-        knots = np.column_stack([self._least, self._origin[:, None] + self._knots, self._greatest])
-        shares = np.pad(self._below / self.count, ((0, 0), (1, 1)), constant_values=(0, 1))
+        ends = self._least[:, None], self._greatest[:, None]
+        inner = np.clip(self._origin[:, None] + self._knots, *ends).repeat(2, axis=1)
+        shares = np.maximum.accumulate(self._below.reshape(len(inner), -1), axis=1) / self.count
+        knots = np.hstack([ends[0], inner, ends[1]])
+        shares = np.pad(shares, ((0, 0), (1, 1)), constant_values=(0, 1))
         return list(zip(knots, shares, strict=True))

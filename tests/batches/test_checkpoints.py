@@ -1,6 +1,8 @@
 import shutil
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -66,6 +68,35 @@ def test_a_checkpoint_of_other_data_or_equations_is_refused(fit, tmp_path):
     bent = jw.Model.algebraic({"y": lambda t, p: p[a] + p[b] * t**1.01}, LINE.parameters)
     with pytest.raises(jw.InputError, match="model"):
         jw.bootstrap(fitted(line_data(), bent), 20, checkpoint=tmp_path)
+
+
+def test_an_edit_that_the_fit_cannot_see_is_refused(tmp_path):
+    def run(folder, power=1, factor=1, lower=0, last=1.0):
+        curves = {"y": lambda t, p: p["a"] * p["b"] ** power * t, "z": lambda t, p: factor * p["a"]}
+        model = jw.Model.algebraic(curves, {"a": jw.Parameter(1, lower, 1e9), "b": 1})
+        problem = jw.Problem(model, jw.Experiment.planned([1, 2], "y"), ["a"])
+        table = pd.DataFrame({"a": [1.0] * 4999 + [last], "b": 2.0})
+        jw.monte_carlo(problem, table, 5000, checkpoint=tmp_path / folder)
+
+    run("kept")
+    run("kept")
+    edits = {"power": "model", "factor": "model", "lower": "bounds", "last": "drawn values"}
+    for name, cause in edits.items():
+        with pytest.raises(jw.InputError, match=f"differs in the {cause}"):
+            run("kept", **{name: 0.5})
+
+
+@pytest.mark.parametrize(
+    ("how", "message"),
+    [
+        (lambda: {"executor": ThreadPoolExecutor}, "executor must be"),
+        (lambda: {"executor": ProcessPoolExecutor(1, get_context("fork"))}, '"spawn"'),
+        (lambda: {"vectorize": "no"}, "vectorize must be"),
+    ],
+)
+def test_a_way_to_run_that_would_hang_or_mislead_is_refused(fit, how, message):
+    with pytest.raises(jw.InputError, match=message):
+        jw.bootstrap(fit, 20, **how())
 
 
 def test_a_damaged_chunk_is_redone_and_a_folder_in_use_is_left_alone(fit, tmp_path):

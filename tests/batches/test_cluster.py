@@ -18,8 +18,14 @@ from shared_data import ROOT
 
 distributed = pytest.importorskip("distributed")
 USERS_MODULE = """
+from functools import cache
+
+@cache
+def share():
+    return 1.0
+
 def loss(x, p):
-    return p["k"] * x["S"]
+    return share() * p["k"] * x["S"]
 
 def decay(t, x, p):
     return {"S": -loss(x, p)}

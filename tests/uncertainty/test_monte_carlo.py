@@ -114,3 +114,26 @@ def test_memory_does_not_grow_with_the_trajectories():
 def test_a_bad_source_is_refused(source, message):
     with pytest.raises(jw.InputError, match=message):
         jw.monte_carlo(PLAN, source)
+
+
+def test_a_few_scenarios_keep_their_steps_beyond_the_kept_samples():
+    problem = jw.Problem(LINE, jw.Experiment.planned([1], "y"), ["a"])
+    result = jw.monte_carlo(problem, pd.DataFrame({"a": [0.1] * 7 + [1.3] * 3}), 10_000, times=[1])
+    chances = [result.exceedance("y", limit).probability.item() for limit in (1, 1.2, 2.2, 2.4)]
+    assert_allclose(chances, [1, 0.3, 0.3, 0])
+    assert_allclose(result.bands().y[["lower", "upper"]].iloc[0], [1.1, 2.3], rtol=1e-6)
+
+
+def test_a_heavy_negative_tail_leaves_the_middle_exact():
+    problem = jw.Problem(LINE, jw.Experiment.planned([0], "y"), ["a"])
+    values = pd.DataFrame({"a": -np.exp(6 * np.random.default_rng(0).standard_normal(10_000))})
+    band = jw.monte_carlo(problem, values, 10_000, times=[0]).bands(0.5).y.iloc[0]
+    assert_allclose([band.lower, band.upper], values.a.quantile([0.25, 0.75]), rtol=0.02)
+
+
+def test_samples_that_turn_stiff_are_not_dropped():
+    rates = pd.DataFrame({"k": [0.3, 0.5, 1e7], "feed": [1, 1, 2e7]})
+    result = jw.monte_carlo(PLAN, rates, 3, times=[10])
+    rest = rates.feed / rates.k
+    assert result.failed == 0
+    assert_allclose(result.mean.S, (rest + (10 - rest) * np.exp(-10 * rates.k)).mean(), rtol=1e-6)
