@@ -31,7 +31,7 @@ def reproduce(paper: str, out: Path, quick: bool) -> list[Claim]:
         import_module(f"{paper}.run").reproduce(record)
     except Exception as error:  # The other papers still run.
         traceback.print_exc()
-        record.checks("The script runs to its end", "", type(error).__name__, False)
+        record.checks("The script runs to its end", "no error", type(error).__name__, False)
     record.write()
     print(record.summary(), end="\n\n", flush=True)
     return record.claims

@@ -110,7 +110,7 @@ def estimation(record: Record, data: tuple[jw.Experiment, ...]) -> jw.Fit:
     record.figure("joint_fit", "The joint fit, with a shared Y2 (synthetic data)", joint.plot())
     truth = pd.Series({name: start.value for name, start in TRUTH.estimate.items()})
     what = "Table IV, recovered from synthetic data: " + ", ".join(truth.index)
-    is_met = ((joint.estimates - truth).abs() < 4 * joint.stderr).all()
+    is_met = ((joint.estimates - truth) / joint.stderr).abs().lt(4).all()
     record.checks(f"{what}, within 4 standard errors", truth, joint.estimates[truth.index], is_met)
     fits = {"joint": joint} | {
         f"{each.name} alone, {start}": jw.fit(jw.Problem(MODEL, each, given, noise=Normal(power=1)))
@@ -122,7 +122,7 @@ def estimation(record: Record, data: tuple[jw.Experiment, ...]) -> jw.Fit:
     caption = "Y2 from each fit (synthetic data). Where two starts differ, one met a local optimum."
     record.table(caption, yields.rename_axis("fit"))
     errors = yields.stderr.filter(regex="joint|truth")
-    record.holds(
+    record.checks(
         "Error of Y2: joint, and from each alone",
         "joint is least",
         errors,

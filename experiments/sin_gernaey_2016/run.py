@@ -145,7 +145,7 @@ def bootstrap(record: Record, pooled: jw.Fit) -> jw.Bootstrap:
         each.plot(1440 * rows.time, rows.residual, "o", ms=3, label="residuals")
         each.plot(1440 * rows.time, made, "x", ms=3, label="one resampling")
         each.set(xlabel="time (min)", ylabel=f"{output} (mg/L)")
-    axes[0].legend(frameon=False)
+    figure.legend(handles=axes[0].lines, loc="outside lower center", ncols=2, frameon=False)
     record.figure("residuals", "Figures 5.6 and 5.7: the residuals (synthetic data)", figure)
     caption = "Figures 5.8 and 5.12: the bootstrap, under the pooled errors (synthetic data)"
     record.figure("bootstrap", caption, refits.plot())
