@@ -48,7 +48,9 @@ def workers_for(work: Work, executor: Any) -> Iterator[Workers]:
     """The workers that `executor` stands for."""
     room = 4 * getattr(executor, "_max_workers", _UNKNOWN_WORKERS)
     if executor is None:
-        with ThreadPoolExecutor(count := max(core_count(), jax.local_device_count())) as threads:
+        # One more than the cores keeps them busy while a thread waits for the GIL.
+        count = max(core_count() + (core_count() > 1), jax.local_device_count())
+        with ThreadPoolExecutor(count) as threads:
             yield _on_threads(work, threads, 2 * count)
     elif isinstance(executor, ThreadPoolExecutor):
         yield _on_threads(work, executor, room)

@@ -1,5 +1,6 @@
 """The data sets of a bootstrap."""
 
+import threading
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -13,6 +14,8 @@ from jaxwwtp._estimation.randomness import Stream, generators
 from jaxwwtp._estimation.scatter import Level, Scatter
 
 Floats = NDArray[np.float64]
+# Each draw lets go of the GIL, so two threads that draw at once take longer than in turn.
+_drawing = threading.Lock()
 METHODS = ("residual", "parametric", "wild", "block")
 FEWEST_RESIDUALS = 4
 
@@ -90,11 +93,12 @@ class Resampler:
     def noise(self, indices: range) -> Floats:
         """Each sample's innovations, as a row."""
         noise, chance = np.empty((2, len(indices), self.fitted.size))
-        for i, random in enumerate(generators(self.seed, Stream.BOOTSTRAP, indices)):
-            if self.flipped is None:
-                noise[i] = self.scatter.draw(random)
-            if self.series or self.flipped is not None:
-                random.random(out=chance[i])
+        with _drawing:
+            for i, random in enumerate(generators(self.seed, Stream.BOOTSTRAP, indices)):
+                if self.flipped is None:
+                    noise[i] = self.scatter.draw(random)
+                if self.series or self.flipped is not None:
+                    random.random(out=chance[i])
         if self.flipped is not None:
             return np.where(chance < 0.5, self.flipped, -self.flipped)
         for rows, values, block in self.series:
