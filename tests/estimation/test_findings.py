@@ -31,7 +31,6 @@ def fit_curve(curve, values, data=None):
     )
 
 
-@pytest.mark.quick
 @pytest.mark.parametrize(("sign", "word"), [(1, "product"), (-1, "ratio")])
 def test_parameters_that_act_as_one_get_infinite_errors_and_the_rest_stay_right(sign, word):
     fit = fit_curve(lambda t, p: p["a"] + p["u"] * p["v"] ** sign * t, {"a": 1, "u": 1e3, "v": 2})

@@ -129,7 +129,6 @@ def test_an_experiment_can_have_noise_of_its_own():
     assert_allclose(fit.covariance, covariance / variance, rtol=1e-8)
 
 
-@pytest.mark.quick
 def test_experiments_of_different_shape_share_a_rate_and_keep_their_own_start():
     first, second = decay_data(1), decay_data(2, start=6).iloc[::2]
     second = second.assign(

@@ -24,7 +24,6 @@ def growth(stoichiometry=None, rate="mu * X", **more):
     return jw.ProcessMatrix(components, processes, parameters, **more)
 
 
-@pytest.mark.quick
 def test_a_solved_coefficient_stays_a_function_of_the_parameters():
     model, grown = growth().to_model(), np.expm1(1.0)
 
