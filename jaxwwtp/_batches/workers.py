@@ -36,6 +36,12 @@ def require_executor(executor: Any) -> None:
         raise InputError(
             f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}."
         )
+    # Thread pools, process pools and Dask each say so in their own way.
+    is_shut = any(
+        getattr(executor, flag, None) is True for flag in ("_shutdown", "_shutdown_thread")
+    )
+    if is_shut or getattr(executor, "status", None) == "closed":
+        raise InputError("The executor has been shut down. Run the analysis in its `with` block.")
     if (context := getattr(executor, "_mp_context", None)) and context.get_start_method() == "fork":
         raise InputError(
             "JAX hangs in a forked process. Make the pool as "

@@ -11,6 +11,7 @@ from jaxwwtp._tables.cells import doubtful_mark, is_number, proven_marks, read_n
 from jaxwwtp._tables.delimited import is_comment
 from jaxwwtp._tables.grids import Computed, Grid, is_workbook, read_grid, read_sheets
 from jaxwwtp._tables.layout import column_letters
+from jaxwwtp._tables.names import holds_remarks
 from jaxwwtp._tables.writing import as_written
 
 _DESCRIBED = ("lower", "upper", "unit", "description")
@@ -22,7 +23,6 @@ _FIELDS = {
     "setting": ("value",),
 }
 _RATE_HEADERS = ("rate", "rates", "process rate", "rate expression", "ρ")
-_REMARKS = re.compile(r"(remark|note|comment|reference|source)s?", re.IGNORECASE)
 _CONSERVED = {name.lower(): name for name in ("COD", "ThOD", "N", "P", "C", "charge")}
 _TRUTHS = {"yes": True, "true": True, "x": True, "1": True, "no": False, "false": False, "0": False}
 
@@ -143,6 +143,18 @@ def _blocks(grid: Grid, prefix: str, margin: int) -> Iterator[list[_Row]]:
     yield from [block] if block else []
 
 
+def _unnumbered(header: _Row, rows: list[_Row]) -> list[_Row]:
+    """A matrix without the column that numbers its processes, as printed ones have."""
+    is_numbered = (
+        len(header) > 1
+        and header[1].text.lower() in ("process", "processes")
+        and all(re.fullmatch(r"(\d+[a-z.]?)?", row[0].text) for row in rows if row[1].text)
+    )
+    if not is_numbered:
+        return [header, *rows]
+    return [[row[1] if row[1].text else row[0], *row[2:]] for row in (header, *rows)]
+
+
 def _may_be_quantity(title: str) -> bool:
     """A near miss of a field must not become a conserved quantity, and go on to solve a "?"."""
     word, misses = (
@@ -162,9 +174,9 @@ class _Reader:
         self.addresses: dict[str, str] = {}
 
     def read(self, header: _Row, rows: list[_Row]) -> None:
-        kept = [i for i, cell in enumerate(header) if not (i and _REMARKS.fullmatch(cell.text))]
+        kept = [i for i, cell in enumerate(header) if not (i and holds_remarks(cell.text))]
         header, *rows = ([row[i] for i in kept] for row in (header, *rows))
-        rows = [row for row in rows if any(cell.text for cell in row)]
+        header, *rows = _unnumbered(header, [row for row in rows if any(x.text for x in row)])
         self._require_distinct([cell for cell in header[1:] if cell.text])
         self._require_distinct([row[0] for row in rows])
         if _opens_block([cell.value for cell in header]):
@@ -188,7 +200,9 @@ class _Reader:
         seen = set()
         for cell in cells:
             if not cell.text:
-                raise self._refuse(cell, "this row has values but no name.")
+                raise self._refuse(
+                    cell, 'this row has values but no name. A row of units is named "unit".'
+                )
             if cell.text in seen:
                 raise self._refuse(cell, f'the name "{cell.text}" is used twice.')
             seen.add(cell.text)

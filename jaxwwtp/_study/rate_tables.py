@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from difflib import get_close_matches
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from jaxwwtp._balances.reconciliation import Reconciliation
 from jaxwwtp._core.errors import InputError, closest, listed
 from jaxwwtp._core.result import Finding, gravest_first
 from jaxwwtp._study.schema import BalanceSection
-from jaxwwtp._tables.names import key_of
+from jaxwwtp._tables.names import holds_remarks, key_of
 from jaxwwtp._tables.reading import OPTIONS, read_table
 from jaxwwtp._tables.table import Table
 
@@ -73,7 +74,8 @@ def _filled(names: Any, values: Any) -> dict[str, float]:
 
 
 def _by_row(table: Table, species: list[str]) -> _DataSets:
-    for name in set(table.columns) - set(map(table.find, ("species", "rate", "sd"))):
+    used = set(map(table.find, ("species", "rate", "sd")))
+    for name in filterfalse(holds_remarks, set(table.columns) - used):
         raise InputError(
             f'{table.source} has a column "{name}" that would be ignored. It may have species, '
             "rate and sd; give units in the study, under `units`."
@@ -108,7 +110,7 @@ def _by_column(table: Table, species: list[str]) -> _DataSets:
         others[0].lower(), unmeasured, cutoff=0.75
     )
     # A misspelt species would silently count as not measured.
-    for name in others[labelled:]:
+    for name in filterfalse(holds_remarks, others[labelled:]):
         match = closest(name, [*species, *(f"{key} sd" for key in species)])
         hint = f'Closest: "{match}".' if match else "Remove it."
         raise InputError(f'{table.source} has a column "{name}" that is no species. {hint}')

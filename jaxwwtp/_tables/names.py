@@ -18,6 +18,7 @@ _UNIT = re.compile(rf"{_RATIO}|{_SIMPLE}|{_FORMAT}|-")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])", re.DOTALL)
 _TRAILING = re.compile(rf"([^(\[]+?)(?:,\s*|\s+in\s+|\s+/\s+|\s+)({_RATIO})")
 _TRAILING_TIME = re.compile(r"(time|t|zeit)\s*(?:,|/|\sin\s)\s*(\w+)", re.IGNORECASE)
+_REMARKS = re.compile(r"(remark|note|comment|reference|source)s?", re.IGNORECASE)
 _LONGEST = 200
 
 
@@ -25,6 +26,11 @@ def key_of(name: str) -> str:
     """A name without what varies from hand to hand: case, spaces, subscripts and dashes."""
     plain = unicodedata.normalize("NFKC", name).casefold()
     return re.sub("[‐-―−]", "-", re.sub(r"[\s_\u200b]+", "", plain)).lstrip("#")
+
+
+def holds_remarks(header: str) -> bool:
+    """Whether a column is meant for people alone."""
+    return bool(_REMARKS.fullmatch(header))
 
 
 def as_unit(text: str) -> str | None:

@@ -86,11 +86,21 @@ def test_an_edit_that_the_fit_cannot_see_is_refused(tmp_path):
             run("kept", **{name: 0.5})
 
 
+def shut_down(executor):
+    with executor:
+        return executor
+
+
 @pytest.mark.parametrize(
     ("how", "message"),
     [
         (lambda: {"executor": ThreadPoolExecutor}, "executor must be"),
         (lambda: {"executor": ProcessPoolExecutor(1, get_context("fork"))}, '"spawn"'),
+        (lambda: {"executor": shut_down(ThreadPoolExecutor(1))}, "shut down"),
+        (
+            lambda: {"executor": shut_down(ProcessPoolExecutor(1, get_context("spawn")))},
+            "shut down",
+        ),
         (lambda: {"vectorize": "no"}, "vectorize must be"),
     ],
 )

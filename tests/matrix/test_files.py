@@ -47,6 +47,23 @@ def test_a_table_may_have_decimal_commas_and_its_composition_under_the_matrix(tm
     assert_is_the_decay_model(jw.Model.from_file(tmp_path / "m.csv"))
 
 
+@pytest.mark.parametrize("composition", [";N", "N;"])
+def test_a_matrix_may_number_its_processes(tmp_path, composition):
+    numbered = "j;" + TABLE.replace("decay", "1;decay").replace("N;1", f"{composition};1")
+    (tmp_path / "m.csv").write_text(numbered)
+    model = jw.Model.from_file(tmp_path / "m.csv")
+    assert list(model.matrix.stoichiometry().index) == ["decay"]
+    assert_is_the_decay_model(model)
+
+
+def test_a_row_of_units_without_a_name_is_told_its_name(tmp_path):
+    (tmp_path / "m.csv").write_text(TABLE.replace("decay", ";mg/L;g/L;\ndecay"))
+    with pytest.raises(jw.InputError, match=r'cell A2.*named "unit"'):
+        jw.Model.from_file(tmp_path / "m.csv")
+    (tmp_path / "m.csv").write_text(TABLE.replace("decay", "unit;mg/L;g/L;\ndecay"))
+    assert jw.Model.from_file(tmp_path / "m.csv").states["B"].unit == "g/L"
+
+
 def workbook(path, coefficient):
     book = openpyxl.Workbook()
     for row in (["Components", "A", "B", "Process rate"], ["decay", -1, coefficient, "k*A"]):

@@ -99,6 +99,20 @@ def test_a_study_reconciles_each_row_of_a_wide_table(study):
     assert 'Closest: "CO2"' in study(BALANCE)[2]
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "species,rate,sd,Remarks\nS,-1,0.02,new probe\nX,0.5,0.01,\n",
+        "S,X,Notes\n-1,0.5,new probe\n",
+    ],
+)
+def test_a_rate_table_may_have_a_column_of_remarks(study, rows):
+    Path("rates.csv").write_text(rows)
+    saved = json.loads(study(BALANCE)[1])["balance"]
+    assert saved["rates"]["O2"] == pytest.approx(-0.475)
+    assert "reading" not in [finding["code"] for finding in saved["findings"]]
+
+
 def assert_is_scipys_optimum(fit, residuals):
     assert fit.converged and np.isfinite(fit.stderr).all()
     start = [parameter.value for parameter in fit.problem.estimate.values()]
