@@ -148,7 +148,9 @@ def _unnumbered(header: _Row, rows: list[_Row]) -> list[_Row]:
     is_numbered = (
         len(header) > 1
         and header[1].text.lower() in ("process", "processes")
-        and all(re.fullmatch(r"(\d+[a-z.]?)?", row[0].text) for row in rows if row[1].text)
+        and all(
+            re.fullmatch(r"(\d+[a-z.]?|\d+[.,]\d+)?", row[0].text) for row in rows if row[1].text
+        )
     )
     if not is_numbered:
         return [header, *rows]

@@ -47,9 +47,9 @@ def test_a_table_may_have_decimal_commas_and_its_composition_under_the_matrix(tm
     assert_is_the_decay_model(jw.Model.from_file(tmp_path / "m.csv"))
 
 
-@pytest.mark.parametrize("composition", [";N", "N;"])
-def test_a_matrix_may_number_its_processes(tmp_path, composition):
-    numbered = "j;" + TABLE.replace("decay", "1;decay").replace("N;1", f"{composition};1")
+@pytest.mark.parametrize(("number", "composition"), [("1", ";N"), ("1,0", "N;")])
+def test_a_matrix_may_number_its_processes(tmp_path, number, composition):
+    numbered = "j;" + TABLE.replace("decay", f"{number};decay").replace("N;1", f"{composition};1")
     (tmp_path / "m.csv").write_text(numbered)
     model = jw.Model.from_file(tmp_path / "m.csv")
     assert list(model.matrix.stoichiometry().index) == ["decay"]
