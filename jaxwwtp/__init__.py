@@ -8,43 +8,43 @@ from jaxwwtp._startup import configure_jax
 
 if TYPE_CHECKING:
     from jaxwwtp import kinetics, models, noise, plant
-    from jaxwwtp._balances.black_box import BlackBox
-    from jaxwwtp._core.dose import Dose
-    from jaxwwtp._core.errors import Error, InputError, SolveError
-    from jaxwwtp._core.model import Model
-    from jaxwwtp._core.parameter import Parameter
-    from jaxwwtp._core.solver import Solver
-    from jaxwwtp._estimation.experiment import Experiment
-    from jaxwwtp._estimation.fit_result import Fit
-    from jaxwwtp._estimation.fitting import evaluate, fit
-    from jaxwwtp._estimation.problem import Problem
-    from jaxwwtp._estimation.synthesize import synthesize
-    from jaxwwtp._identifiability.collinearity import collinearity
-    from jaxwwtp._identifiability.design import optimal_design
-    from jaxwwtp._identifiability.diagnosis import diagnose
-    from jaxwwtp._identifiability.expected import expected_errors
-    from jaxwwtp._identifiability.global_sensitivity import global_sensitivity
-    from jaxwwtp._identifiability.local import sensitivity
-    from jaxwwtp._identifiability.structural.analysis import structural_identifiability
-    from jaxwwtp._identifiability.sweep import sampling_sweep
-    from jaxwwtp._matrix.process_matrix import ProcessMatrix
+    from jaxwwtp._analysis.balances.black_box import BlackBox
+    from jaxwwtp._analysis.bootstrap.bootstrap import bootstrap
+    from jaxwwtp._analysis.bootstrap.result import Bootstrap
+    from jaxwwtp._analysis.comparison.compare_intervals import compare_intervals
+    from jaxwwtp._analysis.comparison.model_comparison import compare
+    from jaxwwtp._analysis.coverage.coverage import coverage
+    from jaxwwtp._analysis.curvature.curvature import curvature
+    from jaxwwtp._analysis.design.design import optimal_design
+    from jaxwwtp._analysis.design.expected import expected_errors
+    from jaxwwtp._analysis.design.sweep import sampling_sweep
+    from jaxwwtp._analysis.diagnosis.diagnosis import diagnose
+    from jaxwwtp._analysis.fit.fitting import evaluate, fit
+    from jaxwwtp._analysis.fit.result import Fit
+    from jaxwwtp._analysis.identifiability.collinearity import collinearity
+    from jaxwwtp._analysis.identifiability.structural.analysis import structural_identifiability
+    from jaxwwtp._analysis.mcmc.mcmc import mcmc
+    from jaxwwtp._analysis.monte_carlo.monte_carlo import monte_carlo
+    from jaxwwtp._analysis.profile.profile import profile
+    from jaxwwtp._analysis.sandwich.sandwich import sandwich
+    from jaxwwtp._analysis.sensitivity.global_sensitivity import global_sensitivity
+    from jaxwwtp._analysis.sensitivity.local import sensitivity
+    from jaxwwtp._common.errors import Error, InputError, SolveError
+    from jaxwwtp._experiment.experiment import Experiment
+    from jaxwwtp._io.results.loading import load
+    from jaxwwtp._io.results.saving import save
+    from jaxwwtp._io.study.run import run_study
+    from jaxwwtp._model.dose import Dose
+    from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
+    from jaxwwtp._model.model import Model
+    from jaxwwtp._model.parameter import Parameter
+    from jaxwwtp._model.solver import Solver
+    from jaxwwtp._objective.problem import Problem
+    from jaxwwtp._objective.synthesize import synthesize
     from jaxwwtp._report.page import report
     from jaxwwtp._simulation.augment import augment
     from jaxwwtp._simulation.simulate import simulate, solve
     from jaxwwtp._simulation.steady_state import steady_state
-    from jaxwwtp._storage.loading import load
-    from jaxwwtp._storage.saving import save
-    from jaxwwtp._study.run import run_study
-    from jaxwwtp._uncertainty.bootstrap import bootstrap
-    from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
-    from jaxwwtp._uncertainty.comparison import compare
-    from jaxwwtp._uncertainty.coverage import coverage
-    from jaxwwtp._uncertainty.curvature import curvature
-    from jaxwwtp._uncertainty.mcmc import mcmc
-    from jaxwwtp._uncertainty.monte_carlo import monte_carlo
-    from jaxwwtp._uncertainty.profile import profile
-    from jaxwwtp._uncertainty.sandwich import sandwich
-    from jaxwwtp._uncertainty.side_by_side import compare_intervals
 
 __all__ = [
     "BlackBox",
@@ -97,47 +97,47 @@ __version__ = version("jaxwwtp")
 
 # Imported on first use, so that `jaxwwtp --help` does not wait for JAX.
 _HOMES = {
-    "BlackBox": "_balances.black_box",
-    "Bootstrap": "_uncertainty.bootstrap_result",
-    "Dose": "_core.dose",
-    "Error": "_core.errors",
-    "Experiment": "_estimation.experiment",
-    "Fit": "_estimation.fit_result",
-    "InputError": "_core.errors",
-    "Model": "_core.model",
-    "Parameter": "_core.parameter",
-    "Problem": "_estimation.problem",
-    "ProcessMatrix": "_matrix.process_matrix",
-    "SolveError": "_core.errors",
-    "Solver": "_core.solver",
-    "bootstrap": "_uncertainty.bootstrap",
-    "compare": "_uncertainty.comparison",
-    "compare_intervals": "_uncertainty.side_by_side",
-    "coverage": "_uncertainty.coverage",
-    "curvature": "_uncertainty.curvature",
-    "mcmc": "_uncertainty.mcmc",
-    "monte_carlo": "_uncertainty.monte_carlo",
-    "profile": "_uncertainty.profile",
-    "sandwich": "_uncertainty.sandwich",
-    "collinearity": "_identifiability.collinearity",
-    "diagnose": "_identifiability.diagnosis",
-    "expected_errors": "_identifiability.expected",
-    "global_sensitivity": "_identifiability.global_sensitivity",
-    "optimal_design": "_identifiability.design",
-    "sampling_sweep": "_identifiability.sweep",
-    "sensitivity": "_identifiability.local",
-    "structural_identifiability": "_identifiability.structural.analysis",
+    "BlackBox": "_analysis.balances.black_box",
+    "Bootstrap": "_analysis.bootstrap.result",
+    "Dose": "_model.dose",
+    "Error": "_common.errors",
+    "Experiment": "_experiment.experiment",
+    "Fit": "_analysis.fit.result",
+    "InputError": "_common.errors",
+    "Model": "_model.model",
+    "Parameter": "_model.parameter",
+    "Problem": "_objective.problem",
+    "ProcessMatrix": "_model.matrix.process_matrix",
+    "SolveError": "_common.errors",
+    "Solver": "_model.solver",
+    "bootstrap": "_analysis.bootstrap.bootstrap",
+    "compare": "_analysis.comparison.model_comparison",
+    "compare_intervals": "_analysis.comparison.compare_intervals",
+    "coverage": "_analysis.coverage.coverage",
+    "curvature": "_analysis.curvature.curvature",
+    "mcmc": "_analysis.mcmc.mcmc",
+    "monte_carlo": "_analysis.monte_carlo.monte_carlo",
+    "profile": "_analysis.profile.profile",
+    "sandwich": "_analysis.sandwich.sandwich",
+    "collinearity": "_analysis.identifiability.collinearity",
+    "diagnose": "_analysis.diagnosis.diagnosis",
+    "expected_errors": "_analysis.design.expected",
+    "global_sensitivity": "_analysis.sensitivity.global_sensitivity",
+    "optimal_design": "_analysis.design.design",
+    "sampling_sweep": "_analysis.design.sweep",
+    "sensitivity": "_analysis.sensitivity.local",
+    "structural_identifiability": "_analysis.identifiability.structural.analysis",
     "steady_state": "_simulation.steady_state",
     "augment": "_simulation.augment",
-    "evaluate": "_estimation.fitting",
-    "fit": "_estimation.fitting",
+    "evaluate": "_analysis.fit.fitting",
+    "fit": "_analysis.fit.fitting",
     "report": "_report.page",
-    "load": "_storage.loading",
-    "save": "_storage.saving",
-    "run_study": "_study.run",
+    "load": "_io.results.loading",
+    "save": "_io.results.saving",
+    "run_study": "_io.study.run",
     "simulate": "_simulation.simulate",
     "solve": "_simulation.simulate",
-    "synthesize": "_estimation.synthesize",
+    "synthesize": "_objective.synthesize",
 }
 
 configure_jax()

@@ -9,8 +9,8 @@ import typer
 
 import jaxwwtp as jw
 from jaxwwtp._cli.app import app
-from jaxwwtp._core.toml_files import _sections
-from jaxwwtp._study.schema import Study
+from jaxwwtp._common.toml_files import _sections
+from jaxwwtp._io.study.schema.study import Study
 
 from shared_data import ROOT
 

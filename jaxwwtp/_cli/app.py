@@ -11,9 +11,9 @@ from typer import Argument, Option
 from jaxwwtp import __version__
 from jaxwwtp._cli.arguments import pairs, spread_values
 from jaxwwtp._cli.cluster import executor_for
-from jaxwwtp._cli.compile_cache import compile_cache
-from jaxwwtp._core.errors import Error
-from jaxwwtp._core.text import printable
+from jaxwwtp._common.errors import Error
+from jaxwwtp._common.text import printable
+from jaxwwtp._parallel.compile_cache import compile_cache
 
 app = typer.Typer(
     add_completion=False,

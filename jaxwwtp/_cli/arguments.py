@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from jaxwwtp._core.errors import InputError
+from jaxwwtp._common.errors import InputError
 
 _REPEATABLE = (
     "--column",

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
-from jaxwwtp._core.errors import InputError
+from jaxwwtp._common.errors import InputError
 
 # Ctrl-C reaches the workers too. They leave it to the command, which then stops them.
 _DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"

@@ -6,24 +6,24 @@ from pathlib import Path
 import numpy as np
 import typer
 
+from jaxwwtp._analysis.fit.fitting import evaluate
+from jaxwwtp._analysis.point.point import point_of
 from jaxwwtp._cli.arguments import numbers
-from jaxwwtp._core.errors import InputError, listed
-from jaxwwtp._core.files import read_bytes, write_whole
-from jaxwwtp._core.model import Model
-from jaxwwtp._core.text import format_rows, wrapped
-from jaxwwtp._core.toml_files import read_toml
-from jaxwwtp._core.units import convert
-from jaxwwtp._estimation.fitting import evaluate
-from jaxwwtp._identifiability.point import point_of
-from jaxwwtp._matrix.files import read_model_text, write_model_text
-from jaxwwtp._matrix.process_matrix import MatrixModel, ProcessMatrix
+from jaxwwtp._common.errors import InputError, listed
+from jaxwwtp._common.files import read_bytes, write_whole
+from jaxwwtp._common.text import format_rows, wrapped
+from jaxwwtp._common.toml_files import read_toml
+from jaxwwtp._common.units import convert
+from jaxwwtp._io.study.analyses import is_planned
+from jaxwwtp._io.study.building import build_model, build_problem, read_study
+from jaxwwtp._io.study.model_comparison import build_rivals
+from jaxwwtp._io.study.model_source import SHIPPED, find_model, model_path
+from jaxwwtp._io.study.plants import SHIPPED_PLANTS
+from jaxwwtp._io.study.rate_tables import reconcile_rates
+from jaxwwtp._model.files.formats import read_model_text, write_model_text
+from jaxwwtp._model.matrix.process_matrix import MatrixModel, ProcessMatrix
+from jaxwwtp._model.model import Model
 from jaxwwtp._simulation.simulate import simulate as run_model
-from jaxwwtp._study.analyses import is_planned
-from jaxwwtp._study.building import build_model, build_problem, read_study
-from jaxwwtp._study.model_source import SHIPPED, find_model, model_path
-from jaxwwtp._study.plants import SHIPPED_PLANTS
-from jaxwwtp._study.rate_tables import reconcile_rates
-from jaxwwtp._study.rivals import build_rivals
 from jaxwwtp._tables.writing import csv_text
 
 _STUDY_KEYS = {"model", "experiments", "estimate", "balance"}

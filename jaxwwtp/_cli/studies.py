@@ -9,17 +9,17 @@ from typing import Any
 import typer
 
 from jaxwwtp._cli.arguments import numbers, pairs
-from jaxwwtp._core.errors import InputError
-from jaxwwtp._core.files import unused_path
-from jaxwwtp._core.result import without_repeated_notes
-from jaxwwtp._core.text import printable
-from jaxwwtp._core.toml_files import validated
-from jaxwwtp._storage.outcome import Outcome
-from jaxwwtp._study.building import read_study
-from jaxwwtp._study.demo import copy_demo
-from jaxwwtp._study.model_source import find_model
-from jaxwwtp._study.run import carry_out
-from jaxwwtp._study.schema import Study
+from jaxwwtp._common.errors import InputError
+from jaxwwtp._common.files import unused_path
+from jaxwwtp._common.result import without_repeated_notes
+from jaxwwtp._common.text import printable
+from jaxwwtp._common.toml_files import validated
+from jaxwwtp._io.results.outcome import Outcome
+from jaxwwtp._io.study.building import read_study
+from jaxwwtp._io.study.demo import copy_demo
+from jaxwwtp._io.study.model_source import find_model
+from jaxwwtp._io.study.run import carry_out
+from jaxwwtp._io.study.schema.study import Study
 
 Words = list[str] | None
 _READING = "time time_unit time_zero time_format timezone window every exclude header decimal"

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxwwtp._core.text import printable
+from jaxwwtp._common.text import printable
 
 INK, BLUE, ORANGE, GREY, GREEN, PURPLE = (
     "#22303c",

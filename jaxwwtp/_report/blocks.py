@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxwwtp._core.result import table_cells
+from jaxwwtp._common.result import table_cells
 
 
 @dataclass(frozen=True)

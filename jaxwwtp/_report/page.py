@@ -8,16 +8,16 @@ from pathlib import Path
 
 import jinja2
 
-from jaxwwtp._core.errors import Error, InputError, reason_for
-from jaxwwtp._core.files import require_absent, write_whole
-from jaxwwtp._core.result import Result, without_repeated_notes
-from jaxwwtp._estimation.fit_result import Fit
-from jaxwwtp._estimation.problem import Problem
-from jaxwwtp._identifiability.diagnosis import Diagnosis, diagnose
+from jaxwwtp._analysis.comparison.compare_intervals import comparisons
+from jaxwwtp._analysis.diagnosis.diagnosis import Diagnosis, diagnose
+from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._common.errors import Error, InputError, reason_for
+from jaxwwtp._common.files import require_absent, write_whole
+from jaxwwtp._common.result import Result, without_repeated_notes
+from jaxwwtp._objective.problem import Problem
 from jaxwwtp._report.blocks import Block
 from jaxwwtp._report.provenance import provenance
 from jaxwwtp._report.sections import section
-from jaxwwtp._uncertainty.side_by_side import comparisons
 
 
 def report(

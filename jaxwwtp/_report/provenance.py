@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from jaxwwtp._core.model import Model
-from jaxwwtp._core.result import Result
-from jaxwwtp._core.text import format_cell
-from jaxwwtp._core.versions import software_versions
-from jaxwwtp._estimation.data_record import record_rows
-from jaxwwtp._estimation.problem import Problem
-from jaxwwtp._matrix.process_matrix import MatrixModel
+from jaxwwtp._common.result import Result
+from jaxwwtp._common.text import format_cell
+from jaxwwtp._common.versions import software_versions
+from jaxwwtp._experiment.data_record import record_rows
+from jaxwwtp._model.matrix.process_matrix import MatrixModel
+from jaxwwtp._model.model import Model
+from jaxwwtp._objective.problem import Problem
 from jaxwwtp._report.blocks import Block, table_block
 
 

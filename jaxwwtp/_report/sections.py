@@ -2,18 +2,18 @@
 
 from functools import singledispatch
 
-from jaxwwtp._balances.reconciliation import Reconciliation
-from jaxwwtp._core.result import Result
-from jaxwwtp._estimation.fit_findings import GOOD, POOR
-from jaxwwtp._estimation.fit_panels import fit_panels
-from jaxwwtp._estimation.fit_result import Fit
-from jaxwwtp._identifiability.diagnosis import Diagnosis
-from jaxwwtp._identifiability.global_result import GlobalSensitivity
+from jaxwwtp._analysis.balances.reconciliation import Reconciliation
+from jaxwwtp._analysis.bootstrap.result import Bootstrap
+from jaxwwtp._analysis.diagnosis.diagnosis import Diagnosis
+from jaxwwtp._analysis.fit.findings import GOOD, POOR
+from jaxwwtp._analysis.fit.panels import fit_panels
+from jaxwwtp._analysis.fit.plot import draw_fits, draw_residuals
+from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._analysis.sensitivity.global_result import GlobalSensitivity
+from jaxwwtp._common.result import Result
 from jaxwwtp._plots.bands import draw_autocorrelation
 from jaxwwtp._plots.matrices import draw_correlation
-from jaxwwtp._plots.series import draw_fits, draw_residuals
 from jaxwwtp._report.blocks import Block, figure_block, table_block
-from jaxwwtp._uncertainty.bootstrap_result import Bootstrap
 
 
 @singledispatch

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwwtp._core.equations import ArrayEquations, Equations, Values
-from jaxwwtp._core.errors import InputError, as_names, require_known, require_type
-from jaxwwtp._core.model import Model
-from jaxwwtp._core.parameter import Parameter, initial_name
+from jaxwwtp._common.errors import InputError, as_names, require_known, require_type
+from jaxwwtp._model.equations import ArrayEquations, Equations, Values
+from jaxwwtp._model.model import Model
+from jaxwwtp._model.parameter import Parameter, initial_name
 
 
 def augment(model: Model, parameters: Iterable[str] | None = None) -> Model:

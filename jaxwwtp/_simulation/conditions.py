@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from jax.core import Tracer
 
-from jaxwwtp._core.dose import Dose
-from jaxwwtp._core.errors import (
+from jaxwwtp._common.errors import (
     InputError,
     as_mapping,
     as_number,
@@ -17,11 +16,12 @@ from jaxwwtp._core.errors import (
     require_known,
     require_type,
 )
-from jaxwwtp._core.model import Model
-from jaxwwtp._core.parameter import Parameter, initial_name
-from jaxwwtp._core.solver import Solver
-from jaxwwtp._engine.trajectory import Forcing, Schedule, System
+from jaxwwtp._model.dose import Dose
+from jaxwwtp._model.model import Model
+from jaxwwtp._model.parameter import Parameter, initial_name
+from jaxwwtp._model.solver import Solver
 from jaxwwtp._simulation.inputs import Input, array_module, just_before, repeated
+from jaxwwtp._solve.trajectory import Forcing, Schedule, System
 
 _NEVER = 1e300
 

@@ -6,10 +6,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxwwtp._core.errors import SolveError, listed
-from jaxwwtp._core.model import Model
-from jaxwwtp._engine.stepping import Outcome, Status
-from jaxwwtp._engine.trajectory import Schedule, System
+from jaxwwtp._common.errors import SolveError, listed
+from jaxwwtp._model.model import Model
+from jaxwwtp._solve.stepping import Outcome, Status
+from jaxwwtp._solve.trajectory import Schedule, System
 
 
 def solve_error(

@@ -11,8 +11,8 @@ import pandas as pd
 from jax.core import Tracer
 from numpy.typing import NDArray
 
-from jaxwwtp._core.errors import InputError
-from jaxwwtp._core.model import Pattern
+from jaxwwtp._common.errors import InputError
+from jaxwwtp._model.model import Pattern
 
 
 def array_module(*values: Any) -> Any:

@@ -11,18 +11,18 @@ import pandas as pd
 from jax import Array
 from jax.core import Tracer
 
-from jaxwwtp._core.dose import Dose
-from jaxwwtp._core.errors import InputError, as_mapping, require_type
-from jaxwwtp._core.model import Model
-from jaxwwtp._core.programs import make_room
-from jaxwwtp._core.solver import Solver
-from jaxwwtp._core.threads import one_blas_thread
-from jaxwwtp._engine.stepping import Status
-from jaxwwtp._engine.trajectory import compiled_trajectory
+from jaxwwtp._common.errors import InputError, as_mapping, require_type
+from jaxwwtp._model.dose import Dose
+from jaxwwtp._model.model import Model
+from jaxwwtp._model.solver import Solver
+from jaxwwtp._parallel.programs import make_room
+from jaxwwtp._parallel.threads import one_blas_thread
 from jaxwwtp._simulation import stiffness
 from jaxwwtp._simulation.conditions import Conditions, as_doses, mode_of, named_values
 from jaxwwtp._simulation.failure import solve_error
 from jaxwwtp._simulation.inputs import array_module, as_input
+from jaxwwtp._solve.stepping import Status
+from jaxwwtp._solve.trajectory import compiled_trajectory
 
 
 def simulate(

@@ -17,11 +17,11 @@ import numpy as np
 import scipy
 from jax.core import Tracer
 
-from jaxwwtp._core.model import Model
-from jaxwwtp._core.solver import Solver
-from jaxwwtp._engine.trajectory import System
+from jaxwwtp._model.model import Model
+from jaxwwtp._model.solver import Solver
 from jaxwwtp._simulation.conditions import Conditions
 from jaxwwtp._simulation.inputs import Input
+from jaxwwtp._solve.trajectory import System
 
 _STABLE = 3.0  # the step times the largest eigenvalue, up to which an explicit method is stable
 _FEW_STEPS, _MOST_SEGMENTS = 1000, 12

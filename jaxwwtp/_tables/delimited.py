@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
-from jaxwwtp._core.errors import InputError
+from jaxwwtp._common.errors import InputError
 from jaxwwtp._tables.cells import is_value
 
 _BRACKETS = r"\([^()]{0,60}\)|\[[^\[\]]{0,60}\]"

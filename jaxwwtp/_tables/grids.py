@@ -7,10 +7,10 @@ import zipfile
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from jaxwwtp._core import limits
-from jaxwwtp._core.encodings import decode
-from jaxwwtp._core.errors import InputError, listed, require_known
-from jaxwwtp._core.limits import require_at_most
+from jaxwwtp._common import limits
+from jaxwwtp._common.encodings import decode
+from jaxwwtp._common.errors import InputError, listed, require_known
+from jaxwwtp._common.limits import require_at_most
 from jaxwwtp._tables.delimited import find_delimiter, rows_of
 from jaxwwtp._tables.names import key_of
 

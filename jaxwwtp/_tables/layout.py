@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-from jaxwwtp._core.errors import InputError
+from jaxwwtp._common.errors import InputError
 from jaxwwtp._tables.cells import is_gap, is_value, text_of
 from jaxwwtp._tables.delimited import is_comment
 from jaxwwtp._tables.grids import Grid

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from jaxwwtp._core.units import time_unit_named
+from jaxwwtp._common.units import time_unit_named
 
 _AMOUNT = r"(?:[kmµμunp]?(?:g|mol|eq)|[Mmµμu]?[lL]|N?[cd]?m3|m2|[MKU]?G(?=/))"
 _SUBSTANCE = r"(?:[ _-]?[A-Z][A-Za-z\d-]{0,7})?"

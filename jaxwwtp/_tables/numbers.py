@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxwwtp._core.errors import InputError
+from jaxwwtp._common.errors import InputError
 from jaxwwtp._tables.cells import (
     BELOW,
     doubtful_mark,

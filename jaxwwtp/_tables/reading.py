@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxwwtp._core import limits
-from jaxwwtp._core.encodings import WESTERN
-from jaxwwtp._core.errors import InputError, as_count, as_names, require_choice, require_type
-from jaxwwtp._core.files import read_bytes
+from jaxwwtp._common import limits
+from jaxwwtp._common.encodings import WESTERN
+from jaxwwtp._common.errors import InputError, as_count, as_names, require_choice, require_type
+from jaxwwtp._common.files import read_bytes
 from jaxwwtp._tables.cells import is_gap, text_of
 from jaxwwtp._tables.grids import Form, Grid, read_grid
 from jaxwwtp._tables.layout import Layout, lay_out

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxwwtp._core.errors import InputError, listed, require_known
-from jaxwwtp._core.units import convert, is_understood
+from jaxwwtp._common.errors import InputError, listed, require_known
+from jaxwwtp._common.units import convert, is_understood
 from jaxwwtp._tables.cells import label_of
 from jaxwwtp._tables.names import key_of, split_unit
 from jaxwwtp._tables.numbers import Convention, Numbers, read_numbers

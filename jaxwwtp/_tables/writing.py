@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxwwtp._core.text import printable
+from jaxwwtp._common.text import printable
 from jaxwwtp._tables.cells import is_number
 
 _FORMULA = re.compile(r"\s*[=+\-@].", re.DOTALL)

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxwwtp._core.errors import InputError
+from jaxwwtp._common.errors import InputError
 
 
 def protons(excess: Any, kw: Any, *acids: Any) -> Any:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxwwtp._core.errors import InputError, as_number
-from jaxwwtp._core.result import Finding, Result, plain
-from jaxwwtp._core.text import format_percent
+from jaxwwtp._common.errors import InputError, as_number
+from jaxwwtp._common.result import Finding, Result, plain
+from jaxwwtp._common.text import format_percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,8 +6,8 @@ Each is defined by the model file of the same name in this folder.
 from functools import cache
 from pathlib import Path
 
-from jaxwwtp._core.model import Model
-from jaxwwtp._matrix.loading import load_model
+from jaxwwtp._model.files.loading import load_model
+from jaxwwtp._model.model import Model
 
 __all__ = [
     "adm1",

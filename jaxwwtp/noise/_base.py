@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from jaxwwtp._core.errors import InputError, as_mapping, as_number
+from jaxwwtp._common.errors import InputError, as_mapping, as_number
 
 
 class Law(NamedTuple):

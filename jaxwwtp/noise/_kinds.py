@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from jaxwwtp._core.errors import InputError, as_number
+from jaxwwtp._common.errors import InputError, as_number
 from jaxwwtp.noise._base import Law, Noise, by_output
 
 Setting = float | Mapping[str, float] | None

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxwwtp._core.errors import InputError, as_number
+from jaxwwtp._common.errors import InputError, as_number
 from jaxwwtp.noise._kinds import Normal
 
 _FEWEST = 10

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxwwtp._core.errors import InputError, require_known, require_type
-from jaxwwtp._core.model import Model, revised
-from jaxwwtp._core.parameter import Parameter
-from jaxwwtp._core.result import Finding
-from jaxwwtp._core.solver import Solver
-from jaxwwtp._core.units import convert
-from jaxwwtp._matrix.process_matrix import ProcessMatrix
+from jaxwwtp._common.errors import InputError, require_known, require_type
+from jaxwwtp._common.result import Finding
+from jaxwwtp._common.units import convert
+from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
+from jaxwwtp._model.model import Model, revised
+from jaxwwtp._model.parameter import Parameter
+from jaxwwtp._model.solver import Solver
 from jaxwwtp.plant._equations import Layout, Loop, PlantEquations
 from jaxwwtp.plant._hydraulics import Hydraulics, Pipe
 from jaxwwtp.plant._influent import as_influent

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxwwtp._core.equations import ArrayEquations, Equations, Values
-from jaxwwtp._core.model import Model
+from jaxwwtp._model.equations import ArrayEquations, Equations, Values
+from jaxwwtp._model.model import Model
 from jaxwwtp.plant._hydraulics import Hydraulics
 from jaxwwtp.plant._process import influent_measures, measure_functions
 from jaxwwtp.plant._settling import layer_rates

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxwwtp._core.errors import InputError, listed
+from jaxwwtp._common.errors import InputError, listed
 
 
 class Pipe(NamedTuple):

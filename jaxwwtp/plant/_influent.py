@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxwwtp._core.errors import (
+from jaxwwtp._common.errors import (
     InputError,
     as_count,
     as_mapping,
@@ -17,13 +17,13 @@ from jaxwwtp._core.errors import (
     listed,
     require_known,
 )
-from jaxwwtp._core.model import Pattern
-from jaxwwtp._core.result import Finding
-from jaxwwtp._core.units import convert, is_understood, time_unit_named
-from jaxwwtp._tables.clock import Timing, elapsed, find_time_columns
+from jaxwwtp._common.result import Finding
+from jaxwwtp._common.units import convert, is_understood, time_unit_named
+from jaxwwtp._model.model import Pattern
 from jaxwwtp._tables.names import is_named_like_date, unit_in_header
 from jaxwwtp._tables.reading import OPTIONS, read_table
 from jaxwwtp._tables.table import Table
+from jaxwwtp._tables.times.clock import Timing, elapsed, find_time_columns
 
 # The benchmark's constant influent (Alex et al. 2008), in the order of its files' columns.
 BENCHMARK = {

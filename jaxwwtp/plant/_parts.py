@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
-from jaxwwtp._core.errors import InputError, as_count, as_mapping, as_number
+from jaxwwtp._common.errors import InputError, as_count, as_mapping, as_number
 
 
 def _require_positive(value: Any, what: str, *, or_zero: bool = False) -> None:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxwwtp._core.errors import InputError, as_mapping, as_number, listed, require_known
-from jaxwwtp._core.model import Model
-from jaxwwtp._core.result import Finding, Result, gravest_first, plain
-from jaxwwtp._core.solver import Solver
+from jaxwwtp._common.errors import InputError, as_mapping, as_number, listed, require_known
+from jaxwwtp._common.result import Finding, Result, gravest_first, plain
+from jaxwwtp._model.model import Model
+from jaxwwtp._model.solver import Solver
 from jaxwwtp._simulation.simulate import simulate
 from jaxwwtp.plant._accounts import mass_balances
 from jaxwwtp.plant._building import Plant

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxwwtp._core.errors import InputError, as_mapping, as_number, require_known, require_type
-from jaxwwtp._core.model import Model
-from jaxwwtp._matrix.parser import parse
-from jaxwwtp._matrix.process_matrix import MatrixModel, ProcessMatrix
+from jaxwwtp._common.errors import InputError, as_mapping, as_number, require_known, require_type
+from jaxwwtp._model.formula.parser import parse
+from jaxwwtp._model.matrix.process_matrix import MatrixModel, ProcessMatrix
+from jaxwwtp._model.model import Model
 
 _OXYGEN_NAMES, _TSS_PER_COD = ("S_O", "S_O2", "SO", "O2", "DO"), 0.75
 _TKN = "S_NH + S_ND + X_ND + i_XB*(X_BH + X_BA) + i_XP*(X_P + X_I)"

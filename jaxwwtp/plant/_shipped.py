@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from jaxwwtp import models
-from jaxwwtp._core.model import Model
-from jaxwwtp._core.result import Finding
-from jaxwwtp._core.solver import Solver
-from jaxwwtp._matrix.loading import load_model
+from jaxwwtp._common.result import Finding
+from jaxwwtp._model.files.loading import load_model
+from jaxwwtp._model.model import Model
+from jaxwwtp._model.solver import Solver
 from jaxwwtp.plant._building import assemble
 from jaxwwtp.plant._influent import BENCHMARK
 from jaxwwtp.plant._parts import Controller, IdealSettler, Stream, TakacsSettler, Tank

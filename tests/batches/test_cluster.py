@@ -51,7 +51,7 @@ def fit(client, tmp_path_factory):
 
 def test_workers_give_the_local_samples_and_each_compiles_once(client, fit):
     def programs():
-        from jaxwwtp._estimation.refits import _in_turn
+        from jaxwwtp._optimize.refits import _in_turn
 
         return _in_turn._cache_size()
 

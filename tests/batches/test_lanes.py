@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxwwtp as jw
-from jaxwwtp._estimation.randomness import Stream, generator, generators
-from jaxwwtp._estimation.refits import Refits
-from jaxwwtp._estimation.solves import Solves
+from jaxwwtp._objective.batches.solves import Solves
+from jaxwwtp._optimize.refits import Refits
+from jaxwwtp._parallel.seeds import Stream, generator, generators
 
 from examples import DECAY, decay_data
 
@@ -95,7 +95,7 @@ def test_seeding_at_once_gives_numpys_own_streams(seed):
 
 ON_DEVICES = """
 import jax, jaxwwtp as jw
-from jaxwwtp._estimation import refits
+from jaxwwtp._optimize import refits
 from examples import DECAY, decay_data
 used, usual = set(), refits.search_lanes
 def watched(*given):

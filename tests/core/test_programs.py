@@ -3,7 +3,7 @@ import sys
 import pytest
 
 import jaxwwtp as jw
-from jaxwwtp._core import programs
+from jaxwwtp._parallel import programs
 
 from examples import LINE, line_data
 

@@ -1,7 +1,7 @@
 import pytest
 
 import jaxwwtp as jw
-from jaxwwtp._core.units import convert
+from jaxwwtp._common.units import convert
 
 
 @pytest.mark.parametrize(

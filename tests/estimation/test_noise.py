@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxwwtp as jw
-from jaxwwtp._uncertainty.small_sample import yardstick
+from jaxwwtp._analysis.intervals.small_sample import yardstick
 from jaxwwtp.noise import AR1, Censored, Combined, LogNormal, StudentT
 
 from examples import LINE, codes, line_fit, noise

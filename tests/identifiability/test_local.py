@@ -114,7 +114,7 @@ def test_the_pruned_search_finds_what_trying_every_subset_finds(seed):
 
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr("jaxwwtp._identifiability.subsets._MOST_VISITS", 30)
+    monkeypatch.setattr("jaxwwtp._analysis.identifiability.subsets._MOST_VISITS", 30)
     random = np.random.default_rng(0)
     result = jw.collinearity(linear_problem(random.standard_normal((12, 20))))
     assert "search_stopped" in codes(result) and result.index(result.selected) < 15

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxwwtp as jw
-from jaxwwtp._matrix.parser import parse
+from jaxwwtp._model.formula.parser import parse
 
 pytestmark = pytest.mark.quick
 VALUES = {

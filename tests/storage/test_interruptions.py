@@ -10,8 +10,8 @@ import sys
 import pytest
 
 import jaxwwtp as jw
-from jaxwwtp._storage.folder import UNFINISHED, replace_files, require_room
-from jaxwwtp._study.analyses import ANALYSES
+from jaxwwtp._io.results.folder import UNFINISHED, replace_files, require_room
+from jaxwwtp._io.study.analyses import ANALYSES
 
 from shared_data import ROOT
 

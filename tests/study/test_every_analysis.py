@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxwwtp as jw
-from jaxwwtp._study.schema import Study
+from jaxwwtp._io.study.schema.study import Study
 
 TIMES = np.linspace(0.1, 6, 40)
 FEED = """time_unit = "h"

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxwwtp as jw
-from jaxwwtp._core import limits
+from jaxwwtp._common import limits
 
 from examples import DECAY, TWO_LINES
 

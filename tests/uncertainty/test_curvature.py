@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxwwtp as jw
-from jaxwwtp._uncertainty.regions import exact_surface
-from jaxwwtp._uncertainty.richardson import extrapolated_hessian
+from jaxwwtp._analysis.curvature.regions import exact_surface
+from jaxwwtp._analysis.curvature.richardson import extrapolated_hessian
 
 from examples import TIMES, codes, line_data, line_fit
 from shared_data import reference, shared

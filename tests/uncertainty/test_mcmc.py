@@ -84,6 +84,6 @@ def test_a_flat_prior_on_what_the_data_leave_open_is_refused():
 
 
 def test_without_the_extra_one_line_says_what_to_install(monkeypatch):
-    monkeypatch.setattr("jaxwwtp._uncertainty.mcmc.find_spec", lambda name: None)
+    monkeypatch.setattr("jaxwwtp._analysis.mcmc.mcmc.find_spec", lambda name: None)
     with pytest.raises(jw.InputError, match=r'^[^\n]*pip install "jaxwwtp\[bayes\]".$'):
         jw.mcmc(line_fit())

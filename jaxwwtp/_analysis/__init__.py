@@ -1,0 +1,1 @@
+"""The methods, each in a folder with its computation, result, findings and plot."""

@@ -1,0 +1,1 @@
+"""Checking intervals on simulated data."""

@@ -1,0 +1,1 @@
+"""Second derivatives of a fit, and joint confidence regions."""

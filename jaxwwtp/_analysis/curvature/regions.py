@@ -1,0 +1,44 @@
+"""Joint confidence regions, seen on a pair of parameters."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._analysis.intervals.constrained import hold
+from jaxwwtp._analysis.intervals.small_sample import yardstick
+
+_RAYS, _RINGS = 32, np.array([0.35, 0.7, 0.85, 1.0, 1.2, 1.5, 2.0, 2.8])
+
+
+def ellipse(centre: pd.Series, covariance: Any, limit: float, count: int = 128) -> pd.DataFrame:
+    """The closed outline at the squared distance `limit`; NaN if the covariance is not finite."""
+    angles, root = np.linspace(0, 2 * np.pi, count + 1), np.full((2, 2), np.nan)
+    if np.isfinite(covariance).all():
+        scale = np.sqrt(np.diag(covariance))
+        values, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+        root = scale[:, None] * axes * np.sqrt(np.maximum(values, 0) * limit)
+    points = centre.to_numpy() + np.column_stack([np.cos(angles), np.sin(angles)]) @ root.T
+    return pd.DataFrame(points, columns=centre.index)
+
+
+def exact_surface(fit: Fit, outlines: pd.DataFrame) -> tuple[Any, Any, Any]:
+    """x, y and the squared distance p F by the objective itself, with the other estimates refitted.
+
+    The grid follows the Fisher ellipse, since a square one would miss a thin valley.
+    """
+    at, space = fit.problem._names.get_indexer(outlines.columns), fit.problem._layout.space
+    rim = outlines.loc["Fisher"].to_numpy()[:-1]
+    centre, rim = fit._theta[at], rim[:: len(rim) // _RAYS]
+    points = centre + np.append(0, _RINGS)[:, None, None] * (rim - centre)
+    points = np.clip(points, space.lower[at], space.upper[at])
+    rises = np.zeros(points.shape[:2])
+    for ray in range(_RAYS):
+        theta = fit._theta
+        for ring in range(1, len(points)):
+            found = hold(fit, dict(zip(at, points[ring, ray], strict=True)), theta)
+            rises[ring, ray], theta = min(found.rise, 1e6), found.theta
+    closed = [*range(_RAYS), 0]
+    distances = yardstick(fit).t(rises) ** 2
+    return points[:, closed, 0], points[:, closed, 1], distances[:, closed]

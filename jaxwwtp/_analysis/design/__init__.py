@@ -1,0 +1,1 @@
+"""The errors to expect from planned experiments, and the best plan."""

@@ -1,0 +1,153 @@
+"""`expected_errors`: how well planned experiments will determine the parameters."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxwwtp._analysis.fit.findings import POOR
+from jaxwwtp._analysis.fit.information import Directions
+from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._analysis.intervals.result import doubts
+from jaxwwtp._analysis.point.fisher import (
+    assumed_noise,
+    expected_directions,
+    point_rows,
+)
+from jaxwwtp._analysis.point.plans import with_experiment
+from jaxwwtp._analysis.point.point import Point, PointResult, point_of
+from jaxwwtp._common.errors import counted, listed, require_type
+from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.text import format_percent
+from jaxwwtp._experiment.experiment import Experiment
+from jaxwwtp._objective.problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CRITERIA = ("D", "A", "E", "modified-E")
+
+
+def expected_errors(
+    problem: Problem | Fit, experiments: Experiment | Iterable[Experiment] = ()
+) -> "ExpectedErrors":
+    """The standard errors that the Fisher information promises, at a fit's estimates or the starts.
+
+    Args:
+        problem: A problem, whose experiments may be planned ones, or a fit.
+        experiments: Further planned experiments, to count with those.
+    """
+    point = point_of(problem, "expected_errors")
+    for experiment in experiments if isinstance(experiments, Iterable) else [experiments]:
+        require_type(experiment, Experiment, "Each experiment")
+        point = with_experiment(point, experiment)
+    return ExpectedErrors(point)
+
+
+class ExpectedErrors(PointResult):
+    """The errors to expect once all experiments are done. Made by `expected_errors`."""
+
+    _title = "Expected errors"
+
+    def __init__(self, point: Point) -> None:
+        self._point, self._names = point, point.names
+        self._directions = expected_directions(point)
+        self._done = point.problem._observations.observed.notna().to_numpy()
+
+    @property
+    def stderr(self) -> pd.Series:
+        """The standard errors to expect; infinite for what will not be determined."""
+        return pd.Series(self._directions.stderr, self._names, name="stderr")
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The inverse of the expected Fisher information."""
+        return pd.DataFrame(self._directions.covariance, self._names, self._names)
+
+    @cached_property
+    def gain(self) -> pd.Series:
+        """By what factor the planned experiments shrink the errors that the done ones leave."""
+        return (self._before / self.stderr).rename("gain")
+
+    @property
+    def criteria(self) -> pd.Series:
+        """Of the relative errors: their generalised mean (D), their root mean square (A), the
+        largest in any direction (E), and its ratio to the least (modified-E). Less is better."""
+        return criteria(self._directions, self._point.sizes)
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """What a reader should know, the gravest first."""
+        point, relative = self._point, self.table().relative_error
+        findings = [*point.remarks(), *assumed_noise(point), *self._checks()]
+        findings += [] if point.fit is None else doubts(point.fit)
+        if (lost := relative.index[np.isinf(relative)]).size:
+            message = (
+                f"These experiments will not determine {listed(lost)}. Take more samples, measure "
+                "another output, or see `structural_identifiability`."
+            )
+            findings.append(Finding("undetermined", "failure", message))
+        elif (poor := relative.index[relative > POOR]).size and not point.unknown_noise:
+            message = (
+                f"The relative error of {listed(poor)} stays above {POOR:.0%}, where a linear "
+                "prediction is only a rough guide."
+            )
+            findings.append(Finding("poorly_determined", "warning", message))
+        return gravest_first(findings)
+
+    def table(self) -> pd.DataFrame:
+        """The values, their expected errors, and the gain over the experiments already done."""
+        point = self._point
+        table = pd.DataFrame({"value": point.values, "stderr": self.stderr})
+        table["relative_error"] = self.stderr / np.abs(point.sizes)
+        if self._done.any() and not self._done.all():
+            table["gain"] = self.gain.round(2)
+        return table.assign(unit=point.units)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as data that strict JSON can hold."""
+        own = {key: getattr(self, key) for key in ("stderr", "covariance", "gain", "criteria")}
+        return plain(own | {"values": self.table().value} | self._verdict_dict())
+
+    @cached_property
+    def _before(self) -> pd.Series:
+        rows = point_rows(self._point) * self._done[:, None]
+        return pd.Series(expected_directions(self._point, rows).stderr, self._names)
+
+    def _checks(self) -> list[Finding]:
+        return []
+
+    def _heading(self) -> str:
+        done = int(self._done.sum())
+        parts = [(self._done.size - done, "planned point"), (done, "measured point")]
+        return f"Errors to expect from {listed(counted(n, noun) for n, noun in parts if n)}"
+
+    def _conclusion(self) -> str:
+        relative = self.table().relative_error
+        if np.isinf(relative).any():
+            return "Not every parameter will be determined."
+        return (
+            f"If the values are about right, the largest relative error will be "
+            f"{format_percent(relative.max())}, for {relative.idxmax()}."
+        )
+
+    def _draw(self, figure: "Figure") -> None:
+        from jaxwwtp._plots.bars import draw_bars
+
+        table = self.table()
+        errors = {"so far": self._before} if "gain" in table else {}
+        percent = 100 * pd.DataFrame(errors | {"expected": self.stderr})
+        draw_bars(
+            figure, percent.div(np.abs(self._point.sizes), axis=0), "relative error (%)", log=True
+        )
+
+
+def criteria(directions: Directions, sizes: Any, focus: Any = slice(None)) -> pd.Series:
+    """The four criteria of the parameters at the positions `focus`."""
+    if np.isinf(directions.stderr[focus]).any():
+        return pd.Series(np.inf, CRITERIA)
+    axes = np.linalg.svd((directions.determined / sizes[:, None])[focus], compute_uv=False)
+    values = [np.exp(np.log(axes).mean()), np.sqrt(np.mean(axes**2)), axes[0], axes[0] / axes[-1]]
+    return pd.Series(values, CRITERIA)

@@ -1,0 +1,179 @@
+"""The search for a design: an exchange of times on a grid, then a descent along the gradient."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import optimize
+from scipy.stats import qmc
+
+from jaxwwtp._analysis.design.criterion import (
+    BY_GROUP,
+    Form,
+    Setup,
+    information_by_time,
+    score,
+    value_and_slopes,
+)
+from jaxwwtp._analysis.design.space import DesignSpace
+from jaxwwtp._analysis.point.fisher import assumed_level, expected_rows
+from jaxwwtp._analysis.point.point import Floats, Point
+from jaxwwtp._common.errors import SolveError
+from jaxwwtp._objective.predictions import compiled_linearize
+
+_GRID, _FAILED = 200, 1e3
+
+
+class DesignSearch:
+    """Finds the times and settings with the least mean score over draws of the unknowns."""
+
+    def __init__(self, space: DesignSpace, criterion: str, focus: Any, draws: Any) -> None:
+        """`draws` is a DataFrame of values of some unknowns, or None for the point's own."""
+        self._space = space
+        whole = space.planned(space.run(np.array(space.window), space.usual()))
+        last = len(whole.problem._runs) - 1
+        thetas = np.tile(whole.theta, (1 if draws is None else len(draws), 1))
+        for name in () if draws is None else set(draws) & set(whole.chosen):
+            thetas[:, whole.chosen.index(name)] = draws[name]
+        sizes = np.where(thetas == 0, whole.sizes, thetas)
+        new, done = _only(whole, [last]), _only(whole, list(range(last)))
+        priors = np.zeros((len(thetas), thetas.shape[1], thetas.shape[1]))
+        for i, theta in enumerate(thetas if last else ()):
+            layout = done.problem._layout
+            predicted, jacobian = jax.device_get(
+                compiled_linearize(layout.structure, layout.design, theta)
+            )
+            rows = expected_rows(
+                layout.scatter, assumed_level(done), predicted, jacobian * sizes[i]
+            )
+            priors[i] = rows.T @ rows
+        layout, run = new.problem._layout, new.problem._runs[0]
+        # The second sample of each output, in the engine's order; it shows whether noise is serial.
+        entries = [2 * space.outputs.index(name) + 1 for name in layout.structure.system.outputs]
+        parts = {k: x for k, x in layout.scatter._asdict().items() if x is not None}
+        picked = {k: x[entries] for k, x in parts.items() if k not in BY_GROUP}
+        if "gap" in picked:
+            picked["gap"] = 1.0 * (picked["gap"] > 0)
+        self._setup = Setup(
+            layout.design,
+            layout.scatter._replace(**picked),
+            assumed_level(new),
+            thetas,
+            sizes,
+            priors,
+        )
+        quantities, first_dose = (
+            list(run.conditions.all_values()),
+            space.template.conditions.dose_count(),
+        )
+        doses = [setting for setting in space.settings if setting.time is not None]
+        places = [
+            ("values", quantities.index(s.name))
+            if s.time is None
+            else ("doses", first_dose + doses.index(s))
+            for s in space.settings
+        ]
+        positions = tuple(whole.chosen.index(name) for name in focus if name in whole.chosen)
+        self._form = Form(layout.structure, tuple(places), criterion, positions)
+
+    def best(self, starts: int, random: np.random.Generator) -> tuple[Floats, Floats]:
+        """The times and the settings."""
+        space = self._space
+        lower, upper = space.ends
+        cube = qmc.LatinHypercube(lower.size, rng=random).random(8 * starts * bool(lower.size))
+        tried = [
+            (*self._exchange(x, passes=1), x)
+            for x in (space.usual(), *(lower + cube * (upper - lower)))
+        ]
+        found = []
+        for _, _, choices in sorted(tried, key=lambda entry: entry[0])[:starts]:
+            for _ in range(2 if lower.size else 1):  # Other settings call for other times.
+                found.append(self._descend(self._exchange(choices, passes=10)[1], choices))
+                choices = found[-1][2]
+        value, times, choices = min(found, key=lambda entry: entry[0])
+        if not value < _FAILED:
+            raise SolveError(
+                "The model fails for every design that was tried. Narrow the window, the ranges "
+                "or the distributions."
+            )
+        # Times that the search brought together are replicates.
+        for i in np.flatnonzero(np.diff(times) < 1e-4 * np.ptp(space.window) * (not space.spacing)):
+            times[i + 1] = times[i]
+        return times, choices
+
+    def _exchange(self, choices: Floats, passes: int) -> tuple[float, Floats]:
+        """Move one sample at a time to the best point of a grid (Fedorov 1972)."""
+        space, setup, form = self._space, self._setup, self._form
+        start, end = space.window
+        grid = start + (end - start) * np.union1d(
+            np.linspace(0, 1, _GRID), np.geomspace(1e-4, 0.05, 16)
+        )
+        added = np.asarray(information_by_time(form, setup, grid, choices))
+        taken = np.abs(grid[:, None] - np.linspace(start, end, space.samples)).argmin(axis=0)
+        if not np.isfinite(added).all() or not np.isfinite(setup.priors).all():
+            return _FAILED, grid[taken]
+        apart = space.spacing
+        if setup.scatter.gap is not None:  # Samples within a correlation time repeat each other.
+            apart = max(apart, min(setup.level.second.max(), (end - start) / (2 * space.samples)))
+        for _ in range(passes):
+            before = taken.copy()
+            total = setup.priors + added[:, taken].sum(axis=1)
+            for i in range(space.samples):
+                total = total - added[:, taken[i]]
+                scores = score(total[:, None] + added, form.criterion, form.focus).mean(axis=0)
+                crowded = (np.abs(grid[:, None] - grid[np.delete(taken, i)]) < apart).any(axis=1)
+                crowded[taken[i]] = False
+                taken[i] = np.where(crowded, np.inf, scores).argmin()
+                total = total + added[:, taken[i]]
+            if (taken == before).all():
+                break
+        return float(score(total, form.criterion, form.focus).mean()), np.sort(grid[taken])
+
+    def _descend(self, times: Floats, choices: Floats) -> tuple[float, Floats, Floats]:
+        space, count = self._space, self._space.samples
+        (start, end), (lower, upper) = space.window, space.ends
+        # With the least spacing taken out, any points of the unit interval make a valid design.
+        offsets = start + space.spacing * np.arange(count)
+        slack = max(end - offsets[-1], 1e-300)
+
+        def design(u: Floats) -> tuple[Floats, Floats]:
+            return np.minimum(offsets + slack * np.sort(u[:count]), end), lower + (
+                upper - lower
+            ) * u[count:]
+
+        def objective(u: Floats) -> tuple[float, Floats]:
+            value, (by_time, by_choice) = jax.device_get(
+                value_and_slopes(self._form, self._setup, *design(u))
+            )
+            slopes = np.concatenate(
+                [slack * by_time[u[:count].argsort().argsort()], (upper - lower) * by_choice]
+            )
+            return (
+                (float(value), np.nan_to_num(slopes, posinf=0, neginf=0))
+                if np.isfinite(value)
+                else (_FAILED, 0 * u)
+            )
+
+        first = np.concatenate(
+            [np.clip(times - offsets, 0, slack) / slack, (choices - lower) / (upper - lower)]
+        )
+        options = {"maxiter": 200, "ftol": 1e-10, "gtol": 1e-7}
+        found = optimize.minimize(
+            objective,
+            first,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0, 1)] * first.size,
+            options=options,
+        )
+        return found.fun, *design(found.x)
+
+
+def _only(point: Point, kept: list[int]) -> Point:
+    """Some of a point's runs, with all its unknowns."""
+    unknowns = [
+        dataclasses.replace(u, runs=tuple(kept.index(i) for i in u.runs if i in kept))
+        for u in point.problem._unknowns
+    ]
+    return point.with_runs([point.problem._runs[i] for i in kept], unknowns)

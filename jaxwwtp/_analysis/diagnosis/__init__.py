@@ -1,0 +1,1 @@
+"""How well each parameter is determined, why, and what to do about it."""

@@ -1,0 +1,1 @@
+"""Maximum-likelihood estimates and their linearised uncertainty."""

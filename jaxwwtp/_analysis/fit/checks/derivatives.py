@@ -1,0 +1,45 @@
+"""A check that the Jacobian describes how the model really responds.
+
+Automatic differentiation is blind to a jump whose position depends on a parameter, as in
+`jnp.where(t < lag, 0, rate)`. The search and every standard error are then wrong without a sign.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxwwtp._common.errors import listed
+from jaxwwtp._common.result import Finding
+from jaxwwtp._optimize.refits import Refits
+
+if TYPE_CHECKING:
+    from jaxwwtp._analysis.fit.result import Fit
+
+
+def check_derivatives(fit: "Fit") -> Iterator[Finding]:
+    """Compare a small step in each parameter with the trapezoid rule on the Jacobian."""
+    layout, sd = fit.problem._layout, fit._information.sd
+    space, look = layout.space, Refits(layout)
+    noise = 100 * layout.structure.system.precision * np.linalg.norm(fit._predicted / sd)
+
+    def disagrees(j: int, fraction: float) -> bool:
+        theta = fit._theta.copy()
+        step = fraction * min(space.stretch(theta)[j], space.upper[j] - space.lower[j])
+        theta[j] += step if theta[j] + step <= space.upper[j] else -step
+        _, predicted, jacobian = look.one(fit._observed, theta)
+        if not np.isfinite(predicted).all() or not np.isfinite(jacobian).all():
+            return False
+        actual = (predicted - fit._predicted) / sd
+        expected = (theta - fit._theta)[j] * (jacobian[:, j] + fit._jacobian[:, j]) / (2 * sd)
+        return bool(np.linalg.norm(actual - expected) > 0.05 * np.linalg.norm(actual) + noise)
+
+    # Two step sizes, because sharp curvature or a kink can spoil one of them.
+    wrong = [j for j in range(fit._theta.size) if disagrees(j, 1e-3) and disagrees(j, 1e-4)]
+    if wrong:
+        message = (
+            f"The derivatives for {listed(fit.problem._names[wrong])} miss part of the model's "
+            "response, so the optimum and the errors are unreliable. The usual cause is a switch "
+            "whose moment depends on a parameter; write it as a smooth function."
+        )
+        yield Finding("derivative_mismatch", "failure", message)

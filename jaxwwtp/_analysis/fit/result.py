@@ -1,0 +1,310 @@
+"""The result of a fit."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import scipy
+from numpy.typing import NDArray
+
+from jaxwwtp._analysis.fit import findings as fit_findings
+from jaxwwtp._analysis.fit.checks.derivatives import check_derivatives
+from jaxwwtp._analysis.fit.checks.noise import review_noise
+from jaxwwtp._analysis.fit.checks.residual_tests import autocorrelation, residual_tests
+from jaxwwtp._analysis.fit.checks.residuals import review_residuals
+from jaxwwtp._analysis.fit.information import information
+from jaxwwtp._analysis.fit.noise_summary import noise_sentence, noise_table
+from jaxwwtp._analysis.fit.panels import fit_panels
+from jaxwwtp._analysis.fit.prediction import bands, by_experiment
+from jaxwwtp._common.errors import as_count, as_level, counted
+from jaxwwtp._common.result import Finding, Result, gravest_first, plain
+from jaxwwtp._experiment.experiment import Experiment
+from jaxwwtp._objective.problem import Problem
+from jaxwwtp._optimize.multistart import Searches, best_search, label_optima
+from jaxwwtp._simulation.simulate import as_times
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Floats = NDArray[np.float64]
+
+
+class Fit(Result):
+    """Estimates with their linearised uncertainty. Made by `fit` and `evaluate`."""
+
+    _title = "Fit"
+
+    def __init__(
+        self,
+        problem: Problem,
+        searches: Searches,
+        observed: Floats,
+        predicted: Floats,
+        jacobian: Floats,
+    ) -> None:
+        self._problem, self._searches = problem, searches
+        self._predicted, self._jacobian = predicted, jacobian
+        self._best = best_search(searches.ends)
+        self._theta: Floats = searches.ends.theta[self._best]
+        self._observed: Floats = observed
+        layout = problem._layout
+        self._sizes = np.maximum(np.abs(self._theta), layout.space.size)
+        self._on_bound = (self._theta <= layout.space.lower) | (self._theta >= layout.space.upper)
+        precision = layout.structure.system.precision
+        self._information = information(
+            layout.scatter, self._observed, predicted, jacobian, self._sizes, precision
+        )
+
+    @property
+    def problem(self) -> Problem:
+        """The problem that was fitted."""
+        return self._problem
+
+    @property
+    def estimates(self) -> pd.Series:
+        """The estimates by name."""
+        return pd.Series(self._theta, self._problem._names, name="estimate", copy=True)
+
+    @property
+    def stderr(self) -> pd.Series:
+        """Standard errors from the Fisher information; infinite for what is not determined."""
+        return pd.Series(self._information.stderr, self._problem._names, name="stderr")
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The inverse of the Fisher information."""
+        names = self._problem._names
+        return pd.DataFrame(self._information.directions.covariance, names, names)
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """The correlations of the estimates."""
+        names = self._problem._names
+        return pd.DataFrame(self._information.correlation, names, names)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The problem's `data`, with `fitted`, `residual` (observed less fitted) and `scaled`."""
+        residual = self._observed - self._predicted
+        return self._problem.data.assign(
+            observed=self._observed,
+            fitted=self._predicted,
+            residual=residual,
+            scaled=self._information.normal_scores,
+        )
+
+    @property
+    def noise_sd(self) -> pd.Series:
+        """The noise's standard deviation, as given or as estimated without bias in its square."""
+        names = [group.name for group in self._problem._layout.groups]
+        return pd.Series(self._information.group_sd, names, name="sd", copy=True)
+
+    @property
+    def noise_parameters(self) -> pd.DataFrame:
+        """Each noise group's `sd`, and its `relative` error or its `tau` if it has one."""
+        return noise_table(self)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """For each output, tests of autocorrelation, bias, runs, normality, trend and outliers."""
+        return self._diagnostics.copy()
+
+    def autocorrelation(self, lags: int = 20) -> pd.DataFrame:
+        """Each output's residual autocorrelation `value` by lag, with its 95% `limit`."""
+        return autocorrelation(self, as_count(lags, "lags", 1))
+
+    @property
+    def sse(self) -> float:
+        """The sum of squared residuals, weighted by the noise's `weights` only."""
+        weighted = (self._observed - self._predicted) * self._problem._layout.scatter.root_weight
+        return float(weighted @ weighted)
+
+    @property
+    def dof(self) -> int:
+        """The data points less the parameter directions that they determine."""
+        return self._information.dof
+
+    @property
+    def log_likelihood(self) -> float:
+        """The log-likelihood, with each unknown sd at its most likely value."""
+        return -float(self._searches.ends.misfit[self._best])
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimum is within a hundredth of a standard error of the estimates."""
+        return bool(self._searches.ends.converged[self._best])
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Unknown noise levels count as parameters."""
+        return 2 * self._parameter_count - 2 * self.log_likelihood
+
+    @property
+    def aicc(self) -> float:
+        """AIC corrected for small samples (Hurvich & Tsai 1989)."""
+        k, spare = self._parameter_count, self._observed.size - self._parameter_count - 1
+        return self.aic + 2 * k * (k + 1) / spare if spare > 0 else np.inf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        return float(self._parameter_count * np.log(self._observed.size) - 2 * self.log_likelihood)
+
+    @property
+    def starts(self) -> pd.DataFrame:
+        """Each search: which of the `optima` it found (0 for none), where it ended and began."""
+        ends, names = self._searches.ends, self._problem._names
+        outcome = {
+            "optimum": label_optima(ends, self._information.stderr, self._sizes),
+            "log_likelihood": -ends.misfit,
+            "iterations": ends.iterations,
+        }
+        parts = [
+            pd.DataFrame(outcome),
+            pd.DataFrame(ends.theta, columns=list(names)),
+            pd.DataFrame(self._searches.starts, columns=[f"{name} start" for name in names]),
+        ]
+        return pd.concat(parts, axis=1).rename_axis("start").copy()
+
+    @property
+    def optima(self) -> pd.DataFrame:
+        """The distinct optima, the best first, and how many searches found each."""
+        starts = self.starts.sort_values("log_likelihood", ascending=False, kind="stable")
+        groups = starts[starts.optimum > 0].groupby("optimum")
+        best = groups[["log_likelihood", *self._problem._names]].first()
+        return pd.concat([groups.size().rename("found"), best], axis=1)
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Linear confidence intervals: Student's t, or normal if all noise levels are known."""
+        return self._symmetric(self._information.stderr, level)
+
+    def predict(
+        self, times: Any, experiment: str | Experiment | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The fitted curves with bands, by linear error propagation.
+
+        Each output has the columns `value` and `stderr`, `lower` and `upper` for the curve, and
+        `new_lower` and `new_upper` for a new observation of weight 1.
+
+        Args:
+            times: In the model's unit.
+            experiment: The name of one of the problem's, or a new one with other conditions. If
+                the problem has several and none is chosen, rows are by experiment and time.
+            level: The confidence level.
+        """
+        times = as_times(times, self._problem.model)
+        if experiment is not None:
+            return bands(self, experiment, times, level)
+        names = (run.name for run in self._problem._runs)
+        return by_experiment({name: bands(self, name, times, level) for name in names})
+
+    def table(self) -> pd.DataFrame:
+        """Estimates, standard errors, 95% intervals, relative errors and their grades."""
+        relative = self.stderr / self.estimates.abs()
+        return pd.concat([self.estimates, self.stderr, self.intervals()], axis=1).assign(
+            relative_error=relative,
+            quality=fit_findings.grades(self, relative.to_numpy()),
+            unit=[start.unit for start in self._problem.estimate.values()],
+        )
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """What a reader should know, the gravest first."""
+        return gravest_first([*fit_findings.review(self), *self._problem._findings])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as data that strict JSON can hold."""
+        table = self.table()
+        names = ["estimates", "stderr", "covariance", "correlation", "noise_sd", "sse", "dof"]
+        names += [
+            "log_likelihood",
+            "aic",
+            "aicc",
+            "bic",
+            "converged",
+            "noise_parameters",
+            "diagnostics",
+        ]
+        return plain(
+            {name: getattr(self, name) for name in names}
+            | {
+                "intervals": self.intervals(),
+                "relative_error": table.relative_error,
+                "quality": table.quality,
+                "units": table.unit,
+                "settings": self._settings(),
+                "runaway": list(self._problem._names[self._searches.ends.runaway[self._best]]),
+                "starts": self.starts.to_dict("list"),
+                "optima": self.optima.to_dict("records"),
+                "residuals": self.residuals.to_dict("list"),
+            }
+            | self._verdict_dict()
+        )
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        return residual_tests(self)
+
+    @cached_property
+    def _assumptions(self) -> tuple[Finding, ...]:
+        """The assumptions behind the errors that do not hold."""
+        return (*check_derivatives(self), *review_noise(self), *review_residuals(self))
+
+    @property
+    def _fallback(self) -> Floats | None:
+        """A second start for refits, if the fit is so loose that it may lie on a plateau."""
+        loose = self._information.stderr > self._problem._layout.space.stretch(self._theta)
+        return np.array([s.value for s in self._problem.estimate.values()]) if loose.any() else None
+
+    @property
+    def _parameter_count(self) -> int:
+        return self._theta.size + sum(len(group.unknowns) for group in self._problem._layout.groups)
+
+    @property
+    def _quantile_dof(self) -> float:
+        return np.inf if self._problem._layout.scatter.known.all() else max(self.dof, 1)
+
+    def _quantile(self, level: float) -> float:
+        return float(scipy.stats.t.isf((1 - as_level(level)) / 2, self._quantile_dof))
+
+    def _symmetric(self, stderr: Any, level: float, dof: Any = None) -> pd.DataFrame:
+        """t intervals around the estimates, by default on the fit's degrees of freedom."""
+        dof = self._quantile_dof if dof is None else dof
+        half = scipy.stats.t.isf((1 - as_level(level)) / 2, dof) * np.asarray(stderr)
+        limits = {"lower": self._theta - half, "upper": self._theta + half}
+        return pd.DataFrame(limits, self._problem._names)
+
+    def _heading(self) -> str:
+        action = "Fit" if self._searches.method else "Evaluation"
+        return (
+            f'{action} of the model "{self._problem.model.name}": '
+            f"{counted(self._observed.size, 'point')} from "
+            f"{counted(len(self._problem._runs), 'experiment')}, with 95% intervals"
+        )
+
+    def _details(self) -> list[str]:
+        return [
+            noise_sentence(self),
+            f"SSE {self.sse:.6g} on {counted(self.dof, 'degree')} of freedom; log-likelihood "
+            f"{self.log_likelihood:.2f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "
+            f"BIC {self.bic:.2f}.",
+        ]
+
+    def _settings(self) -> dict[str, Any]:
+        method, seed, limit, starts, _ = self._searches
+        if not method:
+            return {"method": "none: a given point"}
+        return {"method": method, "starts": len(starts), "seed": seed, "max_iterations": limit}
+
+    def _files(self) -> dict[str, pd.DataFrame]:
+        residuals = self.residuals.set_index("experiment")
+        return {"estimates": self.table(), "correlation": self.correlation, "residuals": residuals}
+
+    def _conclusion(self) -> str:
+        return fit_findings.conclusion(self)
+
+    def _draw(self, figure: "Figure") -> None:
+        from jaxwwtp._analysis.fit.plot import draw_fits
+
+        draw_fits(figure, fit_panels(self))

@@ -1,0 +1,1 @@
+"""Which parameters can be estimated together."""

@@ -1,0 +1,1 @@
+"""Exact arithmetic, and JAX functions evaluated in it."""

@@ -1,0 +1,148 @@
+"""`structural_identifiability`: what perfect data could determine."""
+
+import numpy as np
+import sympy
+
+from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._analysis.identifiability.structural.algebra.arithmetic import Balls, Exact
+from jaxwwtp._analysis.identifiability.structural.algebra.echelon import Echelon
+from jaxwwtp._analysis.identifiability.structural.algebra.tape import Unsupported, as_fraction
+from jaxwwtp._analysis.identifiability.structural.crosscheck import rank_range
+from jaxwwtp._analysis.identifiability.structural.invariants import (
+    Combinations,
+    readable,
+    scalings,
+    written_sums,
+)
+from jaxwwtp._analysis.identifiability.structural.rank import Samples, most_terms
+from jaxwwtp._analysis.identifiability.structural.result import Local, StructuralIdentifiability
+from jaxwwtp._analysis.identifiability.structural.series import Expansion
+from jaxwwtp._analysis.identifiability.structural.solving import Task, solve_within
+from jaxwwtp._analysis.identifiability.structural.systems import expansions
+from jaxwwtp._analysis.point.point import Point, point_of
+from jaxwwtp._common.errors import InputError, SolveError, as_number, listed
+from jaxwwtp._objective.problem import Problem
+
+MOST_STATES, MOST_UNKNOWNS, MOST_SOLVED = 60, 100, 4
+_LONG_SERIES = 64
+
+
+def structural_identifiability(
+    problem: Problem | Fit, *, time_limit: float = 10
+) -> StructuralIdentifiability:
+    """Which of the estimated values continuous, noise-free records of the outputs would determine.
+
+    All that the problem does not estimate counts as known, initial values too.
+
+    Args:
+        problem: A problem, with or without data, or a fit.
+        time_limit: Seconds in which to solve the Taylor equations of a rational model with up to
+            four unknowns, for `solutions`. 0 skips that.
+    """
+    point = point_of(problem, "structural_identifiability")
+    if as_number(time_limit, "time_limit") < 0:
+        raise InputError(f"time_limit is in seconds and cannot be {time_limit:g}.")
+    try:
+        return _analyse(point, time_limit)
+    except Unsupported as error:
+        raise InputError(
+            f'The Taylor-series method cannot analyse the model "{point.problem.model.name}": '
+            f"{error}. `collinearity` gives the numerical rank instead."
+        ) from None
+
+
+def _analyse(point: Point, time_limit: float) -> StructuralIdentifiability:
+    size = len(point.chosen)
+    if len(point.problem.model.states) > MOST_STATES or size > MOST_UNKNOWNS:
+        raise Unsupported(f"it has over {MOST_STATES} states or {MOST_UNKNOWNS} unknowns")
+    parts = list(expansions(point))
+    arithmetic = Exact() if all(part.is_rational for part in parts) else Balls()
+    switched = list(dict.fromkeys(f'"{part.name}"' for part in parts if "switch" in part.kinds))
+    for terms in (usual := most_terms(parts, size), max(_LONG_SERIES, 2 * usual)):
+        with arithmetic.working(terms):
+            samples = Samples(arithmetic, parts, list(point.theta), terms)
+            rank = len(samples[0].rows)
+            if switched and rank < size:
+                raise Unsupported(
+                    f"a switch (where, min, max or abs) changes over during {listed(switched)}, "
+                    "and a series sees only the one side, which does not determine everything. "
+                    "Write the switch as a smooth function"
+                )
+            if rank == size or rank >= _least_rank(point):
+                local = _local(point, parts, samples)
+                break
+    else:
+        raise Unsupported(f"{terms} terms of the series show less than the outputs later do")
+    _require_seen(point, parts, rank)
+    simple = (
+        type(arithmetic) is Exact and not any(p.dosed or p.inputs for p in parts) and not switched
+    )
+    if local.rank < size or size > MOST_SOLVED or not simple or not time_limit:
+        return StructuralIdentifiability(point, parts, local, [], time_limit)
+    values = [as_fraction(float(f"{x:.6g}")) for x in point.theta]
+    task = Task(parts, values, samples[0].rows, terms)
+    return StructuralIdentifiability(
+        point, parts, local, solve_within(task, time_limit), time_limit
+    )
+
+
+def _least_rank(point: Point) -> int:
+    try:
+        return rank_range(point)[0]
+    except SolveError:  # A series needs no finite sensitivities at these very values.
+        return 0
+
+
+def _require_seen(point: Point, parts: list[Expansion], rank: int) -> None:
+    """Refuse a rank that rests on what happens before the first sample."""
+    for run in point.problem._runs:
+        first, kinds = run.observations.time.min(), [p.kinds for p in parts if p.name == run.name]
+        dosed = any(0 < dose.time <= first for dose in run.conditions.doses)
+        switched = first > 0 and run.conditions.is_dynamic and "switch" in kinds[0]
+        if dosed or (switched and rank_range(point)[1] < rank):
+            raise Unsupported(
+                f'"{run.name}" has a {"dose" if dosed else "switch"} before its first sample, and '
+                "the series describe a record from time 0"
+            )
+
+
+def _local(point: Point, parts: list[Expansion], samples: Samples) -> Local:
+    arithmetic, names, echelon = samples.arithmetic, point.chosen, samples[0].echelon
+    size, rank, kernel = len(names), len(echelon.rows), echelon.kernel()
+    moved = np.array(
+        [[not arithmetic.is_zero(x) for x in vector] for vector in kernel], bool
+    ).reshape(-1, size)
+    loose = np.flatnonzero(moved.any(axis=0)).tolist()
+    # A scaling is then written for each unknown initial value: a change of that state's unit.
+    initial = [
+        unknown.quantity not in point.problem.model.parameters
+        for unknown in point.problem._unknowns
+    ]
+    order = sorted(range(size), key=lambda j: (not initial[j], -j))
+    symbols = [sympy.Symbol(name) for name in names]
+    forms, symmetries = [], []
+    if loose:
+        symmetries = scalings(samples, order)
+        finder = Combinations(samples, symbols, loose, written_sums(parts, symbols))
+        forms = finder.find(rank - (size - len(loose)))
+    # What many combinations hold, such as a yield, is the natural thing to fix.
+    order.sort(key=lambda j: -sum(symbols[j] in form.free_symbols for form in forms))
+    values = dict(zip(symbols, point.theta, strict=True))
+    return Local(
+        rank=rank,
+        terms=samples.terms,
+        arithmetic=arithmetic.description,
+        partners={
+            names[j]: [names[i] for i in np.flatnonzero(moved[moved[:, j]].any(axis=0)) if i != j]
+            for j in loose
+        },
+        to_fix=[names[j] for j in sorted(Echelon(arithmetic, order, kernel).rows)],
+        symmetries=[
+            {n: float(a) for n, a in zip(names, x, strict=True) if a}
+            for x in symmetries
+            if sum(map(bool, x)) > 1
+        ],
+        combinations={
+            readable(form, values): sorted(map(str, form.free_symbols)) for form in forms
+        },
+    )

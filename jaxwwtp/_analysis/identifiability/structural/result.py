@@ -1,0 +1,230 @@
+"""The result of `structural_identifiability`."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxwwtp._analysis.identifiability.structural.series import Expansion
+from jaxwwtp._analysis.identifiability.structural.solving import Solutions
+from jaxwwtp._analysis.point.point import Point, PointResult
+from jaxwwtp._common.errors import counted, listed, saying
+from jaxwwtp._common.result import Finding, gravest_first, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Local(NamedTuple):
+    """What the rank shows.
+
+    Attributes:
+        terms: How many Taylor coefficients reach the rank.
+        partners: For each unidentifiable name, those whose changes can make up for its own.
+        combinations: Each as text, with the names in it.
+    """
+
+    rank: int
+    terms: int
+    arithmetic: str
+    partners: dict[str, list[str]]
+    to_fix: list[str]
+    symmetries: list[dict[str, float]]
+    combinations: dict[str, list[str]]
+
+
+class StructuralIdentifiability(PointResult):
+    """Local structural identifiability. Made by `structural_identifiability`."""
+
+    _title = "Structural identifiability"
+
+    def __init__(
+        self,
+        point: Point,
+        parts: Sequence[Expansion],
+        local: Local,
+        solutions: Solutions | None,
+        time_limit: float,
+    ) -> None:
+        self._point, self._local, self._solutions, self._limit = point, local, solutions, time_limit
+        self._dosed = any(part.dosed for part in parts)
+        self._inputs = sorted({name for part in parts for name in part.inputs})
+        self._guards = sorted({guard for part in parts for guard in part.guards})
+
+    @property
+    def rank(self) -> int:
+        """How many independent functions of the unknowns the outputs determine."""
+        return self._local.rank
+
+    @property
+    def identifiable(self) -> set[str]:
+        """The names that are determined, up to a finite number of alternatives."""
+        return set(self._point.chosen) - self.unidentifiable
+
+    @property
+    def unidentifiable(self) -> set[str]:
+        """The names that can change without any change in the outputs."""
+        return set(self._local.partners)
+
+    @property
+    def combinations(self) -> list[str]:
+        """Independent functions that are determined, the identifiable names first."""
+        alone = [name for name in self._point.chosen if name not in self._local.partners]
+        return [*alone, *self._local.combinations]
+
+    @property
+    def symmetries(self) -> list[dict[str, float]]:
+        """Each maps names to exponents a: multiplying each by c^a changes no output."""
+        return [dict(symmetry) for symmetry in self._local.symmetries]
+
+    @property
+    def to_fix(self) -> list[str]:
+        """A smallest set whose values, once known, make all the others identifiable."""
+        return list(self._local.to_fix)
+
+    @property
+    def solutions(self) -> pd.DataFrame:
+        """The real solutions of the first Taylor equations, the given values first.
+
+        `matches_all` says whether one also has the higher coefficients of the given values. The
+        table is empty if the equations were not solved.
+        """
+        point, space, found = self._point, self._point.problem._layout.space, self._solutions or []
+        values = np.array([x for x, _ in found]).reshape(len(found), len(point.chosen))
+        table = pd.DataFrame(values, columns=list(point.chosen)).assign(
+            within_bounds=((values >= space.lower) & (values <= space.upper)).all(axis=1),
+            matches_all=np.array([matches for _, matches in found], bool),
+        )
+        nearest = np.argsort(np.abs((values - point.theta) / point.sizes).max(axis=1))
+        return table.iloc[nearest].set_axis(pd.RangeIndex(1, len(found) + 1, name="solution"))
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """What a reader should know, the gravest first."""
+        return gravest_first([*self._limits(), *self._uniqueness()])
+
+    def table(self) -> pd.DataFrame:
+        """For each unknown, whether it is identifiable, or else in which combinations."""
+        rows = {name: self._account(name) for name in self._point.chosen}
+        return pd.DataFrame.from_dict(rows, "index", columns=["status", "remark"]).rename_axis(
+            "parameter"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as data that strict JSON can hold."""
+        own = {key: getattr(self, key) for key in ("rank", "combinations", "symmetries", "to_fix")}
+        own |= {key: sorted(getattr(self, key)) for key in ("identifiable", "unidentifiable")}
+        own |= {"solutions": self.solutions.to_dict("records"), "settings": self._settings()}
+        return plain(own | self._verdict_dict())
+
+    def _account(self, name: str) -> tuple[str, str]:
+        if name not in self._local.partners:
+            return "identifiable", ""
+        if not (partners := self._local.partners[name]):
+            return "unidentifiable", "has no effect on the outputs"
+        forms = [text for text, names in self._local.combinations.items() if name in names]
+        return (
+            "unidentifiable",
+            f"only in {min(forms, key=len)}" if forms else f"tied to {listed(partners)}",
+        )
+
+    def _limits(self) -> Iterator[Finding]:
+        lacking = len(self._point.chosen) - self.rank
+        if lacking:
+            message = f"No data on these outputs can determine {listed(self._local.partners)}."
+            yield Finding("unidentifiable", "failure", message)
+        if lacking and self._dosed:
+            message = (
+                "Each dose was analysed as if it came at the start. Its timing may determine more, "
+                "so compare the rank with that of `collinearity`."
+            )
+            yield Finding("doses_moved", "warning", message)
+        if missing := self.rank - len(self.combinations):
+            message = f"No simple form was found for {counted(missing, 'more combination')}."
+            yield Finding("combinations_missing", "note", message)
+        if self._inputs:
+            message = (
+                f"{saying(self._inputs, 'is', 'are')} taken to vary freely. A plainer course, "
+                "such as one "
+                "step, may determine less."
+            )
+            yield Finding("rich_inputs", "note", message)
+        if self._guards:
+            message = (
+                f"The added {listed(f'{x:g}' for x in self._guards)} was taken for a guard "
+                "against zero, and left out."
+            )
+            yield Finding("guard_dropped", "note", message)
+
+    def _uniqueness(self) -> Iterator[Finding]:
+        table = self.solutions
+        if self._solutions is None:
+            message = (
+                f"The Taylor equations were not solved within {self._limit:g} s, so there may be "
+                "several solutions."
+            )
+            yield Finding("not_solved", "note", message)
+        elif len(others := table.iloc[1:][table.matches_all.iloc[1:]]):
+            possible = others.within_bounds.any()
+            first = others[others.within_bounds == possible].iloc[0]
+            message = (
+                f"{listed(f'{name} = {first[name]:.5g}' for name in self._point.chosen)} give the "
+                "same outputs"
+                + (
+                    ", so a fit may end at either. Set bounds that leave one."
+                    if possible
+                    else ", but outside the bounds."
+                )
+            )
+            yield Finding("several_solutions", "warning" if possible else "note", message)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"arithmetic": self._local.arithmetic, "time_limit": self._limit}
+
+    def _heading(self) -> str:
+        return (
+            f"Rank {self.rank} of {len(self._point.chosen)}, reached with "
+            f"{counted(self._local.terms, 'Taylor coefficient')}, in {self._local.arithmetic}"
+        )
+
+    def _details(self) -> list[str]:
+        lines = [f"Unchanged by {_scaling(symmetry)}." for symmetry in self._local.symmetries]
+        if self._local.combinations:
+            lines.append(f"Determined: {', '.join(self.combinations)}.")
+        for number, row in self.solutions.iterrows() if len(self.solutions) > 1 else ():
+            values = ", ".join(f"{name} = {row[name]:.5g}" for name in self._point.chosen)
+            fate = "" if row.matches_all else "; a higher coefficient rules it out"
+            lines.append(f"Solution {number} of the first equations: {values}{fate}.")
+        return lines
+
+    def _conclusion(self) -> str:
+        if self.to_fix:
+            return (
+                f"The problem is not identifiable. It becomes so with {listed(self.to_fix)} fixed "
+                "or measured."
+            )
+        if self.solutions.matches_all.sum() == 1:
+            return "Every unknown is identifiable, and no other values give the same outputs."
+        return "Every unknown is locally identifiable: no nearby values give the same outputs."
+
+    def _draw(self, figure: "Figure") -> None:
+        from jaxwwtp._plots.matrices import draw_membership
+
+        forms = {name: [name] for name in self.combinations} | self._local.combinations
+        members = [[name in names for name in self._point.chosen] for names in forms.values()]
+        draw_membership(figure, pd.DataFrame(members, list(forms), self._point.names))
+
+
+def _scaling(symmetry: dict[str, float]) -> str:
+    def group(sign: int) -> str:
+        return listed(
+            name + f" (to the power {abs(a):g})" * (abs(a) != 1)
+            for name, a in symmetry.items()
+            if a * sign > 0
+        )
+
+    return f"multiplying {group(1)} by any factor" + f" and dividing {group(-1)} by it" * bool(
+        group(-1)
+    )

@@ -1,0 +1,1 @@
+"""What the methods that give intervals for a fit's parameters share."""

@@ -1,0 +1,1 @@
+"""Carrying the uncertainty of parameters into the outputs."""

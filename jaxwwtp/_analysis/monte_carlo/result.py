@@ -1,0 +1,302 @@
+"""The result of a Monte Carlo run."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from jaxwwtp._analysis.fit.panels import panel_title, time_axis
+from jaxwwtp._analysis.fit.prediction import by_experiment
+from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._analysis.intervals.result import doubts, t_widening
+from jaxwwtp._analysis.monte_carlo.sources import Draws
+from jaxwwtp._analysis.monte_carlo.tally import Tally
+from jaxwwtp._common.errors import as_level, as_number, listed, require_known
+from jaxwwtp._common.result import Finding, Result, gravest_first, plain
+from jaxwwtp._common.text import format_percent
+from jaxwwtp._experiment.run import Run
+from jaxwwtp._objective.problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Ensemble(NamedTuple):
+    """One experiment. The tally has a column for each time and output, then one for each peak."""
+
+    run: Run
+    times: Any
+    outputs: tuple[str, ...]
+    tally: Tally
+    linear_value: Any
+    linear_sd: Any
+
+    def frame(self, values: Any) -> pd.DataFrame:
+        """Values in the order of the tally, as time by output."""
+        grid = np.ravel(values)[: self.linear_value.size].reshape(self.linear_value.shape)
+        grid = np.where(np.isfinite(self.linear_value), grid, np.nan)
+        return pd.DataFrame(grid, pd.Index(self.times, name="time"), self.outputs)
+
+
+class MonteCarlo(Result):
+    """The outputs' distributions in time. Made by `monte_carlo`.
+
+    Tables have a row for each time, or for each experiment and time if there are several.
+    """
+
+    _title = "Monte Carlo"
+
+    def __init__(
+        self,
+        problem: Problem,
+        fit: Fit | None,
+        source: Any,
+        draws: Draws,
+        ensembles: list[Ensemble],
+        settings: dict[str, Any],
+        limits: dict[str, float],
+    ) -> None:
+        self._problem, self._fit, self._source = problem, fit, source
+        self._draws, self._ensembles, self._given = draws, ensembles, settings
+        self._limits, self._outputs = limits, ensembles[0].outputs
+
+    @property
+    def samples(self) -> pd.DataFrame:
+        """The parameter values that were used."""
+        return self._draws.values.copy()
+
+    @property
+    def failed(self) -> int:
+        """How many solves failed, and are left out."""
+        return sum(len(self._draws.values) - ensemble.tally.count for ensemble in self._ensembles)
+
+    @property
+    def mean(self) -> pd.DataFrame:
+        """Each output's mean."""
+        return self._each(lambda e: e.tally.mean)
+
+    @property
+    def sd(self) -> pd.DataFrame:
+        """Each output's standard deviation."""
+        return self._each(lambda e: e.tally.sd)
+
+    @property
+    def error(self) -> pd.DataFrame:
+        """The Monte Carlo error of the mean; an upper estimate for "lhs" and "sobol"."""
+        return self._each(lambda e: e.tally.sd / np.sqrt(self._independent(e)))
+
+    def bands(self, level: float = 0.95) -> pd.DataFrame:
+        """By output: `mean`, `sd`, `median`, and the percentiles `lower` and `upper`.
+
+        `error` is the larger Monte Carlo error of those two. `linear_lower` and `linear_upper` are
+        the band by linear error propagation.
+        """
+        tail = (1 - as_level(level)) / 2
+        z = stats.norm.isf(tail)
+
+        def error(e: Ensemble) -> Any:
+            step = min(np.sqrt(tail * (1 - tail) / self._independent(e)), tail)
+            return (
+                np.maximum(
+                    *(
+                        e.tally.quantile(x + step) - e.tally.quantile(x - step)
+                        for x in (tail, 1 - tail)
+                    )
+                )
+                / 2
+            )
+
+        parts = {
+            "mean": self.mean,
+            "sd": self.sd,
+            "median": self._each(lambda e: e.tally.quantile(0.5)),
+            "lower": self._each(lambda e: e.tally.quantile(tail)),
+            "upper": self._each(lambda e: e.tally.quantile(1 - tail)),
+            "error": self._each(error),
+            "linear_lower": self._each(lambda e: e.linear_value - z * e.linear_sd),
+            "linear_upper": self._each(lambda e: e.linear_value + z * e.linear_sd),
+        }
+        table = pd.concat(parts, axis=1, names=["statistic", "output"]).swaplevel(axis=1)
+        return table[[(output, name) for output in self._outputs for name in parts]]
+
+    def exceedance(self, output: str, limit: float) -> pd.DataFrame:
+        """The `probability` that an output is above a limit at each time, with its `error`."""
+        at, step = self._position(output), len(self._outputs)
+        frames = {
+            e.run.name: self._chance(
+                e, limit, range(at, e.linear_value.size, step), pd.Index(e.times, name="time")
+            )
+            for e in self._ensembles
+        }
+        return by_experiment(frames)
+
+    def ever_exceeds(self, output: str, limit: float) -> pd.DataFrame:
+        """By experiment, the `probability` that an output is above a limit at any of the times."""
+        at = self._position(output) - len(self._outputs)
+        rows = [
+            self._chance(e, limit, [at], pd.Index([e.run.name], name="experiment"))
+            for e in self._ensembles
+        ]
+        return pd.concat(rows)
+
+    def table(self) -> pd.DataFrame:
+        """Each output at the time when it is least certain, with its 95% band."""
+        rows = {}
+        for name, output, band in self._series():
+            time = band.sd.idxmax()
+            label = output if len(self._ensembles) == 1 else f"{output} in {name}"
+            row = band.loc[[time], ["mean", "sd", "lower", "upper", "error"]].iloc[0]
+            rows[label] = {"time": time, **row, "unit": self._problem._units[output]}
+        return pd.DataFrame.from_dict(rows, "index").rename_axis("output")
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """What a reader should know, the gravest first."""
+        behind = [f for f in getattr(self._source, "findings", ()) if f.severity != "note"]
+        if self._fit is not None and "covariance" in self._draws.origin:
+            behind = list(doubts(self._fit))
+            dof = self._fit._information.effective_dof.min()
+            if (widening := t_widening(dof)) > 1.1:
+                message = (
+                    "The covariance takes the estimated noise level as exact. With so few points, "
+                    f"the bands should be up to {widening:.2g} times as wide; draw from `mcmc`."
+                )
+                behind.append(Finding("few_points", "warning", message))
+            if not self._fit.converged:
+                behind.append(Finding("not_converged", "failure", "The fit is not at an optimum."))
+        return gravest_first([*self._review(), *behind])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as data that strict JSON can hold."""
+        bands: dict[str, Any] = {}
+        for name, output, band in self._series():
+            bands.setdefault(name, {})[output] = band.reset_index().to_dict("list")
+        limits = {k: {"limit": x, "ever": self.ever_exceeds(k, x)} for k, x in self._limits.items()}
+        own = {"settings": self._given, "failed": self.failed, "bands": bands, "limits": limits}
+        return plain(own | self._verdict_dict())
+
+    @cached_property
+    def _bands(self) -> pd.DataFrame:
+        return self.bands()
+
+    def _series(self) -> Iterator[tuple[str, str, pd.DataFrame]]:
+        """The 95% band of each output that varies, in each experiment."""
+        found = []
+        for name in (ensemble.run.name for ensemble in self._ensembles):
+            table = self._bands if len(self._ensembles) == 1 else self._bands.loc[name]
+            found += [(name, output, table[output].dropna()) for output in self._outputs]
+        found = [entry for entry in found if len(entry[2])]
+        varying = [
+            entry for entry in found if entry[2].sd.max() > 1e-6 * entry[2]["mean"].abs().max()
+        ]
+        return iter(varying or found)
+
+    def _each(self, values: Callable[[Ensemble], Any]) -> pd.DataFrame:
+        return by_experiment({e.run.name: e.frame(values(e)) for e in self._ensembles})
+
+    def _independent(self, ensemble: Ensemble) -> int:
+        """Using a given sample twice adds nothing."""
+        given = getattr(self._source, "samples", self._source)
+        return min(
+            ensemble.tally.count,
+            len(given) if isinstance(given, pd.DataFrame) else ensemble.tally.count,
+        )
+
+    def _position(self, output: str) -> int:
+        require_known([output], self._outputs, "This Monte Carlo run", "output")
+        return self._outputs.index(output)
+
+    def _chance(
+        self, ensemble: Ensemble, limit: float, columns: Any, index: pd.Index
+    ) -> pd.DataFrame:
+        share, count = (
+            ensemble.tally.above(as_number(limit, "limit"), list(columns)),
+            self._independent(ensemble),
+        )
+        # Never zero: that no sample exceeds a limit does not prove that none would.
+        guarded = (share * count + 1) / (count + 2)
+        return pd.DataFrame(
+            {"probability": share, "error": np.sqrt(guarded * (1 - guarded) / count)}, index
+        )
+
+    def _review(self) -> Iterator[Finding]:
+        total = len(self._draws.values) * len(self._ensembles)
+        if self.failed:
+            message = (
+                f"{self.failed:,} of {total:,} solves failed and are left out, which may narrow "
+                "the bands."
+            )
+            yield Finding(
+                "failed_solves", "warning" if self.failed > 0.005 * total else "note", message
+            )
+        if (
+            self._fit is not None
+            and (held := self._problem._names.difference(self._draws.values.columns)).size
+        ):
+            message = f"The samples lack {listed(held)}, so the bands leave out that uncertainty."
+            yield Finding("held_fixed", "warning", message)
+        if self._draws.cut_off > 0.025:
+            message = f"The bounds cut off {format_percent(self._draws.cut_off)} of a distribution."
+            yield Finding("cut_off", "warning", message)
+        if min(map(self._independent, self._ensembles)) < 200:
+            yield Finding(
+                "few_samples", "warning", "There are too few samples to place a 95% band."
+            )
+
+    def _settings(self) -> dict[str, Any]:
+        return self._given
+
+    def _files(self) -> dict[str, pd.DataFrame]:
+        bands = {(name, output): band for name, output, band in self._series()}
+        return {"bands": pd.concat(bands, names=["experiment", "output"])}
+
+    def _heading(self) -> str:
+        unit = self._problem.model.time_unit
+        return (
+            f"Monte Carlo with {len(self._draws.values):,} samples from {self._draws.origin}: each "
+            f"output at the time{f' ({unit})' * bool(unit)} when it is least certain, with "
+            "its 95% band and the Monte Carlo error of that"
+        )
+
+    def _conclusion(self) -> str:
+        chances = [
+            f'In "{name}", {output} exceeds {limit:g} at some time with probability '
+            f"{row.probability:.3g} (Monte Carlo error {row.error:.1g})."
+            for output, limit in self._limits.items()
+            for name, row in self.ever_exceeds(output, limit).iterrows()
+        ]
+        return " ".join([*chances, self._against_linear()])
+
+    def _against_linear(self) -> str:
+        differ = []
+        for _, output, band in self._series():
+            apart = np.maximum(
+                abs(band.lower - band.linear_lower), abs(band.upper - band.linear_upper)
+            )
+            differ += [output] * bool(
+                (apart - 3 * band.error).max() > 0.1 * (band.upper - band.lower).max()
+            )
+        if differ:
+            return (
+                f"The linear band misleads for {listed(dict.fromkeys(differ))}; use the "
+                "percentiles."
+            )
+        return "The percentile bands agree with the linear ones."
+
+    def _draw(self, figure: "Figure") -> None:
+        from jaxwwtp._plots.bands import draw_bands
+
+        runs, panels = {e.run.name: e.run for e in self._ensembles}, []
+        series = list(self._series())
+        if len(series) > 16:
+            asked = {*self._limits, *self._problem._observations.output}
+            series = [entry for entry in series if entry[1] in asked] or series
+        for name, output, band in series:
+            (label, factor), unit = time_axis(runs[name]), self._problem._units[output]
+            y_label = f"{output} ({unit})" if unit else output
+            timed, limit = band.set_axis(band.index * factor), self._limits.get(output)
+            panels.append((panel_title(runs[name]), label, y_label, timed, limit))
+        draw_bands(figure, panels)

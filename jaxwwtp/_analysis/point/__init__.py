@@ -1,0 +1,1 @@
+"""A problem at given values, which sensitivity and design both start from."""

@@ -1,0 +1,228 @@
+"""A problem at given values: what every analysis here starts from, with or without data."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import jax
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jaxwwtp._analysis.fit.fitting import failure_at
+from jaxwwtp._analysis.fit.prediction import require_curve
+from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._common.errors import InputError, as_names, listed, require_known, saying
+from jaxwwtp._common.result import Finding, Result
+from jaxwwtp._experiment.run import Run, resampled
+from jaxwwtp._objective.batches.predictions import predictions
+from jaxwwtp._objective.likelihood.arrays import Level
+from jaxwwtp._objective.predictions import compiled_linearize
+from jaxwwtp._objective.problem import Problem
+from jaxwwtp._objective.unknowns import Unknown, resolve_unknowns
+from jaxwwtp._simulation.simulate import as_times
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A problem whose unknowns start at the values to analyse.
+
+    Attributes:
+        origin: The problem as the user gave it.
+        fit: Where the values and the noise levels come from, if there is one.
+        chosen: The unknowns to analyse; the others keep their values.
+    """
+
+    problem: Problem
+    origin: Problem
+    fit: Fit | None
+    chosen: tuple[str, ...]
+
+    @property
+    def names(self) -> pd.Index:
+        """The chosen unknowns."""
+        return pd.Index(self.chosen, name="parameter")
+
+    @cached_property
+    def columns(self) -> NDArray[np.intp]:
+        """The positions of the chosen among all unknowns."""
+        return np.asarray(self.problem._names.get_indexer(self.chosen))
+
+    @cached_property
+    def theta(self) -> Floats:
+        """The values of all unknowns."""
+        return np.array([unknown.start.value for unknown in self.problem._unknowns])
+
+    @property
+    def values(self) -> Floats:
+        """The values of the chosen."""
+        return self.theta[self.columns]
+
+    @property
+    def sizes(self) -> Floats:
+        """The chosen values, with a typical size in the place of a zero."""
+        return np.where(self.theta == 0, self.problem._layout.space.scale, self.theta)[self.columns]
+
+    @property
+    def units(self) -> list[str]:
+        """The units of the chosen."""
+        return [self.problem._unknowns[j].start.unit for j in self.columns]
+
+    @property
+    def precision(self) -> float:
+        """The relative error to expect in an output."""
+        return self.problem._layout.structure.system.precision
+
+    @cached_property
+    def cells(self) -> pd.MultiIndex:
+        """The experiment, output and time of each observation."""
+        return pd.MultiIndex.from_frame(
+            self.problem._observations[["experiment", "output", "time"]]
+        )
+
+    @cached_property
+    def linearized(self) -> tuple[Floats, Floats]:
+        """The predictions, and their Jacobian for the chosen."""
+        layout = self.problem._layout
+        predicted, jacobian = jax.device_get(
+            compiled_linearize(layout.structure, layout.design, self.theta)
+        )
+        if not np.isfinite(predicted).all() or not np.isfinite(jacobian[:, self.columns]).all():
+            raise failure_at(self.problem, self.theta)
+        return predicted, jacobian[:, self.columns]
+
+    def with_values(self, values: Floats) -> Floats:
+        """`theta`, with other values of the chosen."""
+        theta = self.theta.copy()
+        theta[self.columns] = values
+        return theta
+
+    def predict(self, values: Floats, capacity: int) -> Floats:
+        """The predictions for up to `capacity` rows of values of the chosen."""
+        layout, thetas = self.problem._layout, np.tile(self.theta, (capacity, 1))
+        thetas[: len(values), self.columns] = values
+        found, _ = predictions(layout.structure, layout.design, thetas, len(values))
+        return np.asarray(found)[: len(values)]
+
+    @cached_property
+    def level(self) -> Level:
+        """Each noise group's parameters, as given or as fitted; NaN where there are none."""
+        layout, rows = self.problem._layout, []
+        for i, group in enumerate(layout.groups):
+            first = self.problem._observations[layout.scatter.group == i].iloc[0]
+            given = (group.sd or np.nan, group.second_value or (np.nan if group.second else 1.0))
+            fitted = group.unknowns and self._fitted_level(
+                self.problem._runs[first.run], first.output
+            )
+            rows.append(fitted or given)
+        table = np.array(rows, float)
+        return Level(*np.where(np.isfinite(table), table, np.nan).T)
+
+    def _fitted_level(self, run: Run, output: str) -> tuple[float, float] | None:
+        """What the fit found for an output under a run's noise model, in that run if it is one."""
+        if self.fit is None:
+            return None
+        runs, data = self.origin._runs, self.origin._observations
+        alike = [i for i, other in enumerate(runs) if other.noise is run.noise]
+        same = [i for i in alike if runs[i].experiment is run.experiment]
+        measured = (data.output == output) | run.noise._law(output).pooled
+        for candidates in (same, alike):
+            if (rows := np.flatnonzero(measured & data.run.isin(candidates))).size:
+                level, group = (
+                    self.fit._information.level,
+                    self.origin._layout.scatter.group[rows[0]],
+                )
+                return level.sd[group], level.second[group]
+        return None
+
+    @property
+    def unknown_noise(self) -> list[str]:
+        """The noise groups without a level."""
+        missing = np.isnan(self.level).any(axis=0)
+        return [
+            group.name for group, m in zip(self.problem._layout.groups, missing, strict=True) if m
+        ]
+
+    def with_runs(self, runs: Sequence[Run], unknowns: Sequence[Unknown] | None = None) -> Self:
+        """This point, observed in other runs."""
+        unknowns = self.problem._unknowns if unknowns is None else unknowns
+        return dataclasses.replace(self, problem=self.problem._with(runs, unknowns))
+
+    def observing(self, times: Any, outputs: Any) -> Self:
+        """Each experiment at other times or with other outputs; None keeps its own."""
+        if times is None and outputs is None:
+            return self
+        model, runs = self.problem.model, []
+        names = None if outputs is None else as_names(outputs, "outputs")
+        if names == []:
+            raise InputError("`outputs` must name at least one output.")
+        require_known(names or (), model.outputs, f'The model "{model.name}"', "output")
+        for run in self.problem._runs:
+            require_curve(run)
+            own = run.observations
+            grid = np.unique(own.time) if times is None else as_times(times, model)
+            runs.append(resampled(run, dict.fromkeys(names or own.output.unique(), grid)))
+        return self.with_runs(runs)
+
+    def remarks(self) -> Iterator[Finding]:
+        """What a reader should know about the values."""
+        if self.fit is not None and not self.fit.converged:
+            message = "The fit is not at an optimum, so this describes other values than the best."
+            yield Finding("not_at_optimum", "warning", message)
+        if (zero := self.names[self.values == 0]).size:
+            sizes = listed(f"{size:g}" for size in self.sizes[self.values == 0])
+            message = f"{saying(zero, 'is', 'are')} zero, so relative changes are taken on {sizes}."
+            yield Finding("zero_value", "note", message)
+        about_model = self.origin.model._notes
+        yield from (f for f in self.origin._findings if f.code == "synthetic" or f in about_model)
+
+
+def point_of(subject: Problem | Fit, analysis: str, parameters: Any = None) -> Point:
+    """A fit at its estimates or a problem at its starts. `parameters` may name fixed values too."""
+    if not isinstance(subject, Problem | Fit):
+        raise InputError(f"{analysis} takes a Problem or a Fit, not {type(subject).__name__}.")
+    fit, origin = (subject, subject.problem) if isinstance(subject, Fit) else (None, subject)
+    unknowns = list(origin._unknowns)
+    if fit is not None:
+        unknowns = [_at(unknown, x) for unknown, x in zip(unknowns, fit._theta, strict=True)]
+    chosen = list(origin._names) if parameters is None else as_names(parameters, "parameters")
+    if not chosen:
+        raise InputError("`parameters` must name at least one parameter.")
+    for name in (added := [name for name in chosen if name not in origin._names]):
+        if own := [f'"{u.name}"' for u in unknowns if u.quantity == name]:
+            raise InputError(f"{name} has an estimate for each experiment: {listed(own)}.")
+    if added:
+        unknowns += resolve_unknowns(origin.model, origin._runs, added, ())[0]
+    point = Point(origin._with(origin._runs, unknowns), origin, fit, tuple(chosen))
+    if fit is not None and not added:  # The fit has them, which saves a compilation.
+        point.__dict__["linearized"] = fit._predicted, fit._jacobian[:, point.columns]
+    return point
+
+
+def _at(unknown: Unknown, value: float) -> Unknown:
+    start = dataclasses.replace(unknown.start, value=value)
+    return dataclasses.replace(unknown, start=start, nominal=float(value))
+
+
+class PointResult(Result):
+    """An analysis of a problem or a fit."""
+
+    _point: Point
+
+    @property
+    def _fit(self) -> Fit | None:
+        return self._point.fit
+
+    @property
+    def _problem(self) -> Problem:
+        return self._point.origin
+
+
+def by_row(frame: pd.DataFrame) -> Mapping[str, Any]:
+    """A table with a composite index as columns of plain lists."""
+    keys = frame.index.to_frame(index=False).to_dict("list")
+    return {**keys, "values": frame.to_dict("list")}

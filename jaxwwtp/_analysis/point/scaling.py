@@ -1,0 +1,61 @@
+"""The sizes by which outputs in different units are made comparable."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxwwtp._analysis.point.point import Floats, Point
+from jaxwwtp._common.errors import InputError, listed, require_choice, require_known
+from jaxwwtp._common.result import Finding
+from jaxwwtp.noise._base import by_output
+
+
+class Scales(NamedTuple):
+    """A divisor for each observation, what it is, and what to know about it."""
+
+    values: Floats
+    description: str
+    findings: tuple[Finding, ...] = ()
+
+
+def output_scales(point: Point, predicted: Floats, scale: Any) -> Scales:
+    """By default the noise sd if every output has one, and else 1."""
+    outputs = point.cells.get_level_values("output")
+    if isinstance(scale, str):
+        require_choice(scale, ("noise", "mean"), "scale")
+        if scale == "mean":
+            means = pd.Series(np.abs(predicted)).groupby(outputs).transform("mean").to_numpy()
+            return Scales(np.where(means > 0, means, 1.0), "its mean")
+        if missing := point.unknown_noise:
+            raise InputError(f"There is no noise level for {listed(missing)}. Give its sd.")
+    elif scale is not None:
+        given = by_output(scale, "scale", positive=True)
+        if not isinstance(given, dict):
+            return Scales(np.full(predicted.size, given), f"{given:g}")
+        require_known(given, point.problem.model.outputs, "The model", "output")
+        require_known(outputs.unique(), given, "`scale`", "value for")
+        return Scales(outputs.map(given).to_numpy(float), "the given scale")
+    if not point.unknown_noise:
+        scatter, level = point.problem._layout.scatter, point.level
+        terms = scatter.terms(level.second, predicted, predicted)
+        link = np.maximum(np.abs(terms.link), 1e-100)
+        return Scales(level.sd[scatter.group] * terms.shape / link, "its noise sd")
+    sizes = pd.Series(np.abs(predicted)).groupby(outputs).max()
+    message = (
+        f"The outputs are compared in their own units, in which {sizes.idxmax()} is far larger "
+        f'than {sizes.idxmin()} and dominates. Give the noise sd, or scale="mean".'
+    )
+    unlike = sizes.max() > 30 * sizes[sizes > 0].min()
+    return Scales(
+        np.ones(predicted.size), "1", (Finding("unscaled", "warning", message),) * int(unlike)
+    )
+
+
+def without_rounding(point: Point, predicted: Floats, scaled: Floats) -> Floats:
+    """Scaled sensitivities, with zeros for each series that is no more than the solver's error."""
+    series = point.cells.droplevel("time").factorize()[0]
+    peaks = pd.DataFrame(np.abs(scaled)).groupby(series).transform("max").to_numpy()
+    size = pd.Series(np.abs(predicted)).groupby(series).transform("max").to_numpy()
+    # Not the solver's tolerance: a weak effect is still computed to many digits.
+    return np.where(peaks > 1e-13 * np.maximum(size, peaks.max(axis=1))[:, None], scaled, 0.0)

@@ -1,0 +1,129 @@
+"""`profile`: intervals from the likelihood itself."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxwwtp._analysis.fit.fitting import refit, require_optimum
+from jaxwwtp._analysis.fit.prediction import chosen_run, require_curve
+from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._analysis.intervals.constrained import Derived
+from jaxwwtp._analysis.profile.result import Profile, Trace
+from jaxwwtp._analysis.profile.walk import quantity, walk
+from jaxwwtp._common.errors import InputError, as_mapping, as_names, require_known
+from jaxwwtp._model.equations import Equations
+from jaxwwtp._model.formula.parser import NAME, parse
+from jaxwwtp._simulation.simulate import as_times
+from jaxwwtp._solve.trajectory import trajectory
+
+_REACH = 0.99
+_MOST_RESTARTS = 5
+
+
+def profile(
+    fit: Fit,
+    parameters: Iterable[str] | None = None,
+    *,
+    derived: Mapping[str, str | Callable[[Any], Any]] | None = None,
+    predictions: Mapping[str, Sequence[Any]] | None = None,
+) -> Profile:
+    """Move each quantity away from its estimate, refitting the rest, until the data object.
+
+    Args:
+        fit: A converged fit.
+        parameters: Which estimates to profile; by default all.
+        derived: Further quantities by name: a formula such as "mu_max/Y", or a JAX function of a
+            dict of the estimates and the fixed values.
+        predictions: Further quantities by name, each as (output, time) or, to choose among
+            experiments or give a new one, (output, time, experiment).
+    """
+    require_optimum(fit, "A profile")
+    names = list(fit.problem._names)
+    chosen = names if parameters is None else as_names(parameters, "parameters")
+    require_known(chosen, names, "The fit", "estimated parameter")
+    wanted: dict[str, int | Derived] = {name: names.index(name) for name in chosen}
+    for make, given, what in (
+        (_derived, derived, "derived"),
+        (_prediction, predictions, "predictions"),
+    ):
+        for name, definition in as_mapping(given, what).items():
+            if name in names or name in wanted:
+                raise InputError(f'The name "{name}" is in use. Give the quantity another.')
+            wanted[name] = Derived(make(fit, name, definition))
+            if not all(np.isfinite(x).all() for x in wanted[name].linearized(fit._theta)):  # type: ignore[union-attr]
+                raise InputError(f'"{name}" or its derivative is not finite at the estimates.')
+    if not wanted:
+        raise InputError("Name something to profile.")
+
+    def trace(around: Fit, level: float) -> dict[str, Trace]:
+        quantities = {name: quantity(around, what) for name, what in wanted.items()}
+        return {
+            k: Trace(q, *(walk(around, q, s, level) for s in (-1, 1)))
+            for k, q in quantities.items()
+        }
+
+    best, traces = fit, trace(fit, _REACH)
+    for _ in range(_MOST_RESTARTS):
+        ends = [b.points[-1] for t in traces.values() for b in (t.down, t.up) if b.end == "better"]
+        better = ends and refit(fit, fit._observed, min(ends, key=lambda point: point.rise).theta)
+        if not better:
+            break
+        best, traces = better, trace(better, _REACH)
+    return Profile(fit, best, traces, _REACH, lambda level: trace(best, level))
+
+
+def _derived(fit: Fit, name: str, definition: Any) -> Callable[[Any], Any]:
+    problem = fit.problem
+    # A fixed value counts only if it is the same in every experiment.
+    each = [run.conditions.all_values() for run in problem._runs]
+    moving = {unknown.quantity for unknown in problem._unknowns}
+    moving |= {key for run in problem._runs for key in run.conditions.inputs}
+    fixed = {k: x for k, x in each[0].items() if k not in moving and all(v[k] == x for v in each)}
+    known = (*problem._names, *fixed)
+    function = _formula(definition, name, known) if isinstance(definition, str) else definition
+    Equations(None, (), known, {name: lambda t, x, p: function(p)}).check()
+    return lambda theta: jnp.asarray(
+        function(fixed | dict(zip(problem._names, theta, strict=True))), float
+    )
+
+
+def _formula(text: str, name: str, known: Sequence[str]) -> Callable[[Any], Any]:
+    """A formula in which names such as X(0) and mu[A], which the grammar lacks, may stand."""
+    odd = sorted((key for key in known if not NAME.fullmatch(key)), key=len, reverse=True)
+    aliases = {f"_{i}_": key for i, key in enumerate(odd)}
+    for alias, key in aliases.items():
+        text = re.sub(rf"(?<!\w){re.escape(key)}", alias, text)
+    formula = parse(text, f'"{name}"')
+    return lambda p: formula.value(p | {alias: p[key] for alias, key in aliases.items()})
+
+
+def _prediction(fit: Fit, name: str, definition: Any) -> Callable[[Any], Any]:
+    problem, model = fit.problem, fit.problem.model
+    sizes = (2, 3) if len(problem._runs) == 1 else (3,)
+    if (
+        isinstance(definition, str)
+        or not isinstance(definition, Sequence)
+        or len(definition) not in sizes
+    ):
+        form = "(output, time)" if 2 in sizes else "(output, time, experiment)"
+        raise InputError(f'The prediction "{name}" must be {form}, not {definition!r}.')
+    output, time, experiment, *_ = (*definition, problem._runs[0].name)
+    require_known([output], model.outputs, f'The model "{model.name}"', "output")
+    run, slots = chosen_run(problem, experiment)
+    require_curve(run)
+    system = run.conditions.system((output,), problem._solver)
+    schedule = run.conditions.schedule(as_times([time], model), system.inputs)
+    schedule = jax.tree.map(jnp.asarray, schedule)
+    values = run.conditions.all_values()
+
+    def predicted(theta: Any) -> Any:
+        scalars = tuple(
+            theta[slots[k]] if k in slots else jnp.asarray(x, float) for k, x in values.items()
+        )
+        return trajectory(system, scalars, schedule)[0][0, 0]
+
+    return predicted

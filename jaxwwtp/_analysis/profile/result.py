@@ -1,0 +1,151 @@
+"""The result of profiling."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._analysis.intervals.result import Analysis, doubts
+from jaxwwtp._analysis.profile.walk import Branch, Quantity, threshold
+from jaxwwtp._common.errors import as_level, listed
+from jaxwwtp._common.result import Finding, gravest_first, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Trace(NamedTuple):
+    """Both sides of one profile."""
+
+    quantity: Quantity
+    down: Branch
+    up: Branch
+
+    def interval(self, level: float) -> list[float]:
+        """The two ends; infinite where the data set none."""
+        limit = threshold(level, self.quantity.yardstick.dof)
+        ends = [branch.crossing(limit, self.quantity.scale) for branch in (self.down, self.up)]
+        return [
+            x if x is not None else open_end
+            for x, open_end in zip(ends, (-np.inf, np.inf), strict=True)
+        ]
+
+
+class Profile(Analysis):
+    """Profile-likelihood intervals. Made by `profile`."""
+
+    _title, _method_name = "Profiles", "profile"
+
+    def __init__(
+        self,
+        fit: Fit,
+        best: Fit,
+        traces: dict[str, Trace],
+        reach: float,
+        extend: Callable[[float], dict[str, Trace]],
+    ) -> None:
+        self._fit, self._best, self._traces = fit, best, traces
+        self._reach, self._extend = reach, extend
+
+    @property
+    def best_fit(self) -> Fit:
+        """The fit at the profiles' centre: the given one, or a better one that they found."""
+        return self._best
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """Each profile's points: the `value`, the signed profile t `tau`, and all estimates."""
+        frames = {}
+        for name, (_, down, up) in self._traces.items():
+            points = [*down.points[:0:-1], *up.points]
+            own = {
+                "value": [p.value for p in points],
+                "tau": [*-np.array(down.tau[:0:-1]), *up.tau],
+            }
+            estimates = pd.DataFrame(
+                [p.theta for p in points], columns=list(self._fit.problem._names)
+            )
+            frames[name] = pd.concat([pd.DataFrame(own), estimates], axis=1)
+        return pd.concat(frames, names=["quantity", "point"])
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Where each profile passes the level. An end that the data do not set is infinite."""
+        traces = self._traces if as_level(level) <= self._reach else self._extend(level)
+        rows = [trace.interval(level) for trace in traces.values()]
+        return pd.DataFrame(rows, pd.Index(traces, name="parameter"), ["lower", "upper"])
+
+    def table(self) -> pd.DataFrame:
+        """The estimates with their 95% profile intervals, and the linear ones for comparison."""
+        table, quantities = self.intervals(), [trace.quantity for trace in self._traces.values()]
+        table.insert(0, "estimate", [q.value for q in quantities])
+        half = np.array([threshold(0.95, q.yardstick.dof) * q.stderr for q in quantities])
+        table["linear lower"], table["linear upper"] = table.estimate - half, table.estimate + half
+        return table.assign(unit=self._fit.table().unit.reindex(table.index, fill_value=""))
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """What a reader should know, the gravest first."""
+        return gravest_first([*self._review(), *doubts(self._best)])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as data that strict JSON can hold."""
+        curves = {name: self.curves.loc[name].to_dict("list") for name in self._traces}
+        own = {"estimates": self.table().estimate, "intervals": self.intervals(), "curves": curves}
+        return plain(own | self._verdict_dict())
+
+    def _review(self) -> Iterator[Finding]:
+        if self._best is not self._fit:
+            values = listed(f"{name} = {x:.5g}" for name, x in self._best.estimates.items())
+            gain = self._best.log_likelihood - self._fit.log_likelihood
+            message = (
+                f"The fit was not the best: {values} has a log-likelihood {gain:.3g} higher. These "
+                "intervals are around that optimum; start the fit there."
+            )
+            yield Finding("better_optimum", "failure", message)
+        ends: dict[str, list[str]] = {}
+        for name, trace in self._traces.items():
+            for side, branch, x in zip(
+                ("lower", "upper"), trace[1:], trace.interval(0.95), strict=True
+            ):
+                if np.isinf(x):
+                    stop = f" ({branch.points[-1].value:.4g})" if branch.end != "flat" else ""
+                    ends.setdefault(branch.end, []).append(f"{side} end for {name}{stop}")
+        if "flat" in ends:
+            yield Finding("open_end", "warning", f"The data set no {listed(ends['flat'])}.")
+        if "bound" in ends:
+            message = f"Up to the bound, the data set no {listed(ends['bound'])}."
+            yield Finding("open_at_bound", "warning", message)
+        if lost := ends.get("failed", []) + ends.get("better", []):
+            message = f"The refits failed before they found the {listed(lost)}, so it is left open."
+            yield Finding("profile_failed", "failure", message)
+
+    def _files(self) -> dict[str, pd.DataFrame]:
+        return {"intervals": self.table(), "curves": self.curves}
+
+    def _heading(self) -> str:
+        return "95% intervals from the profile likelihood"
+
+    def _conclusion(self) -> str:
+        table = self.table()
+        linear = table[["linear lower", "linear upper"]].to_numpy()
+        with np.errstate(invalid="ignore"):
+            apart = np.abs(table[["lower", "upper"]].to_numpy() - linear) > 0.1 * np.diff(linear)
+        apart |= np.isinf(linear) != np.isinf(table[["lower", "upper"]].to_numpy())
+        if (differ := table.index[apart.any(axis=1)]).size:
+            return f"The linear interval misleads for {listed(differ)}; use the profile's."
+        if np.isinf(linear).all():
+            return "Neither the profiles nor the linear approximation set any end."
+        return "The profiles agree with the linear intervals."
+
+    def _draw(self, figure: "Figure") -> None:
+        from jaxwwtp._analysis.profile.plot import draw_profiles
+
+        quantities = [trace.quantity for trace in self._traces.values()]
+        summary = self.table().assign(
+            stderr=[q.stderr for q in quantities],
+            limit=[threshold(0.95, q.yardstick.dof) for q in quantities],
+        )
+        draw_profiles(figure, self.curves, summary)

@@ -1,0 +1,158 @@
+"""One profile, followed outwards in steps that adapt to its slope."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.interpolate import PchipInterpolator
+
+from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._analysis.intervals.constrained import Derived, Point, hold
+from jaxwwtp._analysis.intervals.small_sample import Yardstick, yardstick
+
+_STRIDES = 7  # to the threshold, if the profile is straight
+_MOST_STEPS = 150
+_FARTHEST = 1e7  # times the quantity's size
+BETTER = -1e-3  # a fall in the misfit that counts as a better optimum
+End = Literal["crossed", "bound", "flat", "failed", "better"]
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """What is profiled. Steps are taken in asinh(value / scale).
+
+    Attributes:
+        solve: The best point near a target, given a start and the expected standard error there.
+        tangent: How the estimates change with the quantity at the optimum.
+    """
+
+    value: float
+    stderr: float
+    scale: float
+    bounds: tuple[float, float]
+    yardstick: Yardstick
+    tangent: Any
+    solve: Callable[[float, Any, float], Point]
+
+
+def quantity(fit: Fit, what: int | Derived) -> Quantity:
+    """The estimate at a position, or a derived quantity."""
+    space, information = fit.problem._layout.space, fit._information
+    if isinstance(what, Derived):
+        value, slope = (np.asarray(x) for x in what.linearized(fit._theta))
+    else:
+        value, slope = fit._theta[what], np.eye(fit._theta.size)[what]
+    stderr = float(np.sqrt(information.directions.variance(slope)))
+    root = information.directions.determined
+    tangent = root @ (slope @ root) / stderr**2 if 0 < stderr < np.inf else 0 * slope
+    measure = yardstick(fit, slope)
+    if isinstance(what, Derived):
+        scale = float(abs(value)) * 1e-2 or (stderr if 0 < stderr < np.inf else 1.0)
+        scale = max(scale, min(stderr, float(abs(value))))
+
+        def draw(target: float, start: Any, error: float) -> Point:
+            return what.draw_to(fit, target, 0.03 * error, start)
+
+        return Quantity(float(value), stderr, scale, (-np.inf, np.inf), measure, tangent, draw)
+
+    def solve(target: float, start: Any, _: float) -> Point:
+        return hold(fit, {what: target}, start)
+
+    bounds = (space.lower[what], space.upper[what])
+    return Quantity(float(value), stderr, space.scale[what], bounds, measure, tangent, solve)
+
+
+class Branch(NamedTuple):
+    """One side of a profile, from the optimum outwards, and why it ends."""
+
+    points: list[Point]
+    tau: list[float]
+    end: End
+
+    def crossing(self, threshold: float, scale: float) -> float | None:
+        """Where the profile last rises through a threshold; None if it ends below it."""
+        tau, u = np.array(self.tau), np.arcsinh([point.value / scale for point in self.points])
+        if tau[-1] < threshold:
+            return None
+        last = np.flatnonzero(tau < threshold)[-1]
+        first = last
+        while first > 0 and tau[first - 1] < tau[first]:
+            first -= 1
+        end = last + 2
+        while end < tau.size and tau[end] > tau[end - 1]:
+            end += 1
+        return float(scale * np.sinh(PchipInterpolator(tau[first:end], u[first:end])(threshold)))
+
+
+def threshold(level: float, dof: float) -> float:
+    """The profile t at which an interval ends."""
+    return float(stats.t.isf((1 - level) / 2, dof))
+
+
+def walk(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
+    """Follow a profile downwards (side -1) or upwards (+1) until it passes the `level`."""
+    space, reach = fit.problem._layout.space, threshold(level, q.yardstick.dof)
+    stride, bound = threshold(0.99, max(q.yardstick.dof, 5)) / _STRIDES, q.bounds[side > 0]
+    fallback = fit._fallback
+    points, tau = [Point(q.value, fit._theta, 0.0, True)], [0.0]
+    # The change of the estimates' coordinates, and of the quantity's, for a unit of tau.
+    direction = q.tangent * np.hypot(q.value, q.scale) / space.stretch(fit._theta)
+    step = min(stride * q.stderr / np.hypot(q.value, q.scale), 0.5)
+    shortest, farthest = 1e-4 * step, _FARTHEST * max(abs(q.value), q.scale)
+    for _ in range(_MOST_STEPS):
+        last = points[-1]
+        if tau[-1] >= reach or last.value == bound or abs(last.value) > farthest:
+            end: End = "crossed" if tau[-1] >= reach else "bound" if last.value == bound else "flat"
+            return _refined(q, Branch(points, tau, end))
+        here = np.arcsinh(last.value / q.scale)
+        target = float(np.clip(q.scale * np.sinh(here + side * step), *q.bounds))
+        moved = np.arcsinh(target / q.scale) - here
+        error = abs(target - last.value) / stride
+        guess = space.value(space.position(last.theta) + np.clip(direction * moved, -2, 2))
+        point = q.solve(target, guess, error)
+        if not point.converged or q.yardstick.t(point.rise) > tau[-1] + 2 * stride:
+            # The guess may have led into another valley.
+            point = min(point, q.solve(target, last.theta, error), key=_worth)
+        if fallback is not None:
+            point = min(point, q.solve(target, fallback, error), key=_worth)
+        if point.converged and point.rise < BETTER:
+            return Branch([*points, point], [*tau, 0.0], "better")
+        new = float(q.yardstick.t(point.rise)) if point.converged else np.inf
+        aim = max(stride, 0.25 * tau[-1])
+        if new > tau[-1] + 2.5 * aim and step > shortest:
+            step = min(step, abs(moved)) / 3
+            continue
+        if not point.converged:
+            break
+        reached = np.arcsinh(point.value / q.scale) - here
+        if reached / moved < 0.01:  # A derived quantity that the bounds stop.
+            return Branch(points, tau, "bound")
+        direction = (space.position(point.theta) - space.position(last.theta)) / reached
+        step = min(step * np.clip(aim / max(new - tau[-1], 1e-9), 0.4, 2.0), 1.5)
+        points.append(point)
+        tau.append(new)
+    return Branch(points, tau, "failed")
+
+
+def _worth(point: Point) -> tuple[bool, float]:
+    return not point.converged, point.rise
+
+
+def _refined(q: Quantity, branch: Branch) -> Branch:
+    """With a further point where the 95% interval ends, so that this end is not interpolated."""
+    if (target := branch.crossing(threshold(0.95, q.yardstick.dof), q.scale)) is None:
+        return branch
+    distances = [abs(point.value - q.value) for point in branch.points]
+    at = int(np.searchsorted(distances, abs(target - q.value)))
+    point = q.solve(target, branch.points[at - 1].theta, abs(target - q.value) / 2)
+    new = float(q.yardstick.t(point.rise))
+    if (
+        point.converged
+        and at < len(distances)
+        and branch.tau[at - 1] + 1e-4 < new < branch.tau[at] - 1e-4
+    ):
+        branch.points.insert(at, point)
+        branch.tau.insert(at, new)
+    return branch

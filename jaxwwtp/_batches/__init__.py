@@ -1,1 +1,0 @@
-"""Work in chunks: on threads, on other processes, and across interruptions."""

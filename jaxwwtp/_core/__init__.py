@@ -1,1 +1,0 @@
-"""Models, parameters, units, errors and the shared shape of a result."""

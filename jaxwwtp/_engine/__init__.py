@@ -1,1 +1,0 @@
-"""Integration and differentiation: pure JAX on arrays."""

@@ -1,1 +1,0 @@
-"""Problems, likelihoods, optimisers and fits."""

@@ -1,1 +1,0 @@
-"""Sensitivity, identifiability and the design of experiments."""

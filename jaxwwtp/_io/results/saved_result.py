@@ -1,0 +1,152 @@
+"""A result as it was saved: its figures and its verdict, without what computed them."""
+
+import copy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxwwtp._common.errors import InputError
+from jaxwwtp._common.result import Finding, Result, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def table_record(table: pd.DataFrame) -> dict[str, Any]:
+    """A table as plain data, in which numbers stay apart from words such as "inf"."""
+    columns = [table.iloc[:, i] for i in range(table.shape[1])]
+    return plain(
+        {
+            "index": table.index.tolist(),
+            "index_names": list(table.index.names),
+            "names": table.columns.tolist(),
+            "columns": [column.tolist() for column in columns],
+            "floats": [column.dtype.kind == "f" for column in columns],
+        }
+    )
+
+
+def table_from(record: dict[str, Any]) -> pd.DataFrame:
+    """The table that `table_record` describes."""
+    columns = zip(record["columns"], record["floats"], strict=True)
+    table = pd.DataFrame(
+        {i: np.array(x, float) if is_float else x for i, (x, is_float) in enumerate(columns)},
+        range(len(record["index"])),
+    )
+    index, names = (
+        pd.Index([tuple(x) if isinstance(x, list) else x for x in record[key]])
+        for key in ("index", "names")
+    )
+    index = index.set_names(record["index_names"]) if len(index) else index
+    return table.set_axis(index).set_axis(names, axis=1)
+
+
+def view_of(result: Result) -> dict[str, Any]:
+    """What it takes to show a result again."""
+    return {
+        "kind": getattr(result, "_kind", type(result).__name__),
+        "title": result._title,
+        "heading": result._heading(),
+        "conclusion": result._conclusion(),
+        "details": result._details(),
+        "table": table_record(result.table()),
+    }
+
+
+class SavedResult(Result):
+    """An analysis that `load` read. Each key of its `to_dict()` is an attribute."""
+
+    _is_drawn = False
+
+    def __init__(self, name: str, content: dict[str, Any], view: dict[str, Any] | None) -> None:
+        self._saved_as, self._content = name, content
+        self._view = view or _bare_view(name, content)
+        self._title, self._kind = str(self._view["title"]), self._view["kind"]
+        self._table = table_from(self._view["table"])
+        self._findings = tuple(Finding(**each) for each in content.get("findings", ()))
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What a reader should know, the gravest first."""
+        return self._findings
+
+    def table(self) -> pd.DataFrame:
+        """The main table."""
+        return self._table.copy()
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """The 95% intervals."""
+        if level != 0.95 or "intervals" not in self._content:
+            raise InputError(f"No {level:.0%} intervals were saved. Run the analysis on the fit.")
+        return _restored(self._content["intervals"]).rename_axis("parameter")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as it was saved."""
+        return copy.deepcopy(self._content)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._content:
+            raise AttributeError(
+                f"The saved result has no {name!r}. `to_dict()` shows what it has."
+            )
+        return _restored(copy.deepcopy(self._content[name]))
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._content]
+
+    def _heading(self) -> str:
+        return str(self._view["heading"])
+
+    def _conclusion(self) -> str:
+        return str(self._view["conclusion"])
+
+    def _details(self) -> list[str]:
+        return list(self._view["details"])
+
+    def _settings(self) -> dict[str, Any]:
+        return dict(self._content.get("settings", {}))
+
+    def _draw(self, figure: "Figure") -> None:
+        raise InputError("A saved analysis has no figure. See its report, or run it on the fit.")
+
+
+def _bare_view(name: str, content: dict[str, Any]) -> dict[str, Any]:
+    """For files that hold no view: a table of the first entries that share an index."""
+    table = pd.DataFrame()
+    for key, value in content.items():
+        if key != "settings" and isinstance(part := _restored(value), pd.Series | pd.DataFrame):
+            part = part.to_frame(key) if isinstance(part, pd.Series) else part
+            is_square = set(part.columns) & set(part.index)
+            if not is_square and (table.empty or part.index.equals(table.index)):
+                table = pd.concat(
+                    [table, part.drop(columns=table.columns, errors="ignore")], axis=1
+                )
+    conclusion = str(content.get("verdict", ""))
+    for finding in content.get("findings", ()):
+        conclusion = conclusion.replace(f" {finding['message']}", "")
+    title = name.replace("_", " ").capitalize()
+    view = {"kind": "", "title": title, "heading": f"{title}, as saved", "conclusion": conclusion}
+    return view | {"details": [], "table": table_record(table)}
+
+
+def _restored(value: Any) -> Any:
+    """Plain data as the Series, DataFrame or number that it was."""
+    if not isinstance(value, dict) or not value:
+        return float(value) if value in ("inf", "-inf") else value
+    parts = list(value.values())
+    if all(map(_is_number, parts)):
+        return pd.Series(value, dtype=object).astype(float)
+    if all(isinstance(x, list) and len(x) == len(parts[0]) for x in parts):
+        frame = pd.DataFrame(value)
+    elif all(
+        isinstance(x, dict) and not any(isinstance(y, dict) for y in x.values()) for x in parts
+    ):
+        frame = pd.DataFrame.from_dict(value, orient="index")
+    else:
+        return {key: _restored(x) for key, x in value.items()}
+    return frame.apply(lambda x: x.astype(float) if x.map(_is_number).all() else x)
+
+
+def _is_number(value: Any) -> bool:
+    return value in (None, "inf", "-inf") or type(value) in (int, float)

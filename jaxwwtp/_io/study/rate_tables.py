@@ -1,0 +1,124 @@
+"""A study's element balances, from its table of rates."""
+
+import re
+from contextlib import suppress
+from difflib import get_close_matches
+from itertools import filterfalse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxwwtp._analysis.balances.black_box import BlackBox
+from jaxwwtp._analysis.balances.reconciliation import Reconciliation
+from jaxwwtp._common.errors import InputError, closest, listed
+from jaxwwtp._common.result import Finding, gravest_first
+from jaxwwtp._io.study.schema.study import BalanceSection
+from jaxwwtp._tables.names import holds_remarks, key_of
+from jaxwwtp._tables.reading import OPTIONS, read_table
+from jaxwwtp._tables.table import Table
+
+_DataSets = dict[str, tuple[dict[str, float], dict[str, float]]]  # rates and sd, by label
+
+
+def reconcile_rates(section: BalanceSection, folder: Path) -> dict[str, Reconciliation]:
+    """One result for each data set, under "balance", or "balance_LABEL" if there are several."""
+    box = BlackBox(section.species, section.balances, units=section.units)
+    options = {key: value for key, value in section.given().items() if key in OPTIONS}
+    table = read_table(
+        folder / Path(section.data).expanduser(),
+        **options,
+        expected=["rate", "sd", *section.species],
+    )
+    by_row = table.find("species") and table.find("rate")
+    sets = (
+        _by_row(table, list(section.species))
+        if by_row
+        else _by_column(table, list(section.species))
+    )
+    doubts = [*(f"{table.source}: {doubt}" for doubt in table.doubts), *_doubts(table)]
+    given: Any = section.sd or {}
+    usual = given if isinstance(given, dict) else dict.fromkeys(section.species, given)
+    results: dict[str, Reconciliation] = {}
+    for label, (rates, sd) in sets.items():
+        try:
+            result = box.reconcile(rates, usual | sd, level=section.level)
+        except InputError as error:
+            raise InputError(f"{table.source}{', ' * bool(label)}{label}: {error}") from None
+        result._data = {"data": table.source, "sha256": table.sha256}
+        result.findings = gravest_first(
+            [*result.findings, *(Finding("reading", "warning", x) for x in doubts)]
+        )
+        if len(sets) > 1:
+            result._title += f" of {label}"
+        key = "balance" + (len(sets) > 1) * ("_" + re.sub(r"\W+", "_", label)[:40])
+        results[key if key not in results else f"{key}_{len(results) + 1}"] = result
+    return results
+
+
+def _doubts(table: Table) -> list[str]:
+    doubts: list[str] = []
+    for name in table.columns:
+        with suppress(InputError):  # It holds labels.
+            doubts += table.read(name).doubts
+    if len(units := set(map(table.unit_of, table.columns)) - {""}) > 1:
+        doubts.append(
+            f"{table.source} gives the units {listed(sorted(units))}, which are not converted. "
+            "Check that the study's `units` say the same."
+        )
+    return doubts
+
+
+def _filled(names: Any, values: Any) -> dict[str, float]:
+    return {name: float(x) for name, x in zip(names, values, strict=True) if not np.isnan(x)}
+
+
+def _by_row(table: Table, species: list[str]) -> _DataSets:
+    used = set(map(table.find, ("species", "rate", "sd")))
+    for name in filterfalse(holds_remarks, set(table.columns) - used):
+        raise InputError(
+            f'{table.source} has a column "{name}" that would be ignored. It may have species, '
+            "rate and sd; give units in the study, under `units`."
+        )
+    spellings = {key_of(name): name for name in species}
+    # Case alone tells CO from Co.
+    spellings = spellings if len(spellings) == len(species) else {}
+    names = table.labels("species").map(lambda name: spellings.get(key_of(name), name))
+    if (repeated := names[names.duplicated()]).size:
+        place = table.place(repeated.index[0], "species")
+        raise InputError(f'{place}: "{repeated.iloc[0]}" is listed twice.')
+    sd = _filled(names, table.numbers("sd")) if table.find("sd") else {}
+    return {"": (_filled(names, table.numbers("rate")), sd)}
+
+
+def _by_column(table: Table, species: list[str]) -> _DataSets:
+    measured = [
+        name
+        for name in species
+        if table.find(name) and (table.find(name) == name or table.find(name) not in species)
+    ]
+    if not measured:
+        raise InputError(
+            f"{table.source} needs the columns species, rate and sd, or a column for each "
+            f"measured species among {listed(species)}."
+        )
+    errors = {name: f"{name} sd" for name in measured if table.find(f"{name} sd")}
+    used = [table.named(name) for name in (*measured, *errors.values())]
+    others = [name for name in table.columns if name not in used]
+    unmeasured = [name.lower() for name in species if name not in measured]
+    labelled = others[:1] == table.columns[:1] and not get_close_matches(
+        others[0].lower(), unmeasured, cutoff=0.75
+    )
+    # A misspelt species would silently count as not measured.
+    for name in filterfalse(holds_remarks, others[labelled:]):
+        match = closest(name, [*species, *(f"{key} sd" for key in species)])
+        hint = f'Closest: "{match}".' if match else "Remove it."
+        raise InputError(f'{table.source} has a column "{name}" that is no species. {hint}')
+    labels = table.labels(others[0]) if labelled else [f"row {n}" for n in table.cells.index]
+    if len(set(labels)) < len(labels):
+        raise InputError(f'{table.source}: each row needs its own label in "{others[0]}".')
+    rates, sd = ([table.numbers(name) for name in names] for names in (measured, errors.values()))
+    return {
+        label: (_filled(measured, [x[i] for x in rates]), _filled(errors, [x[i] for x in sd]))
+        for i, label in enumerate(labels)
+    }

@@ -1,1 +1,0 @@
-"""Models written as text: formulas, process matrices and their files."""

@@ -1,0 +1,1 @@
+"""What a model is: equations, named values and the choice of solver."""

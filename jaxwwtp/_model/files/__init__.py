@@ -1,0 +1,1 @@
+"""Model files: their content, and reading and writing each format."""

@@ -1,0 +1,61 @@
+"""A process matrix as blocks of cells."""
+
+import math
+from typing import Any
+
+from jaxwwtp._common.toml_files import FORMAT
+from jaxwwtp._model.files.schema import (
+    ComponentEntry,
+    ModelText,
+    OutputEntry,
+    ParameterEntry,
+    expanded,
+)
+
+_DESCRIBED = ["lower", "upper", "unit", "description"]
+
+
+def as_blocks(text: ModelText) -> dict[str, list[list[Any]]]:
+    """The blocks by title, each with its header row; `table_reading` reads them back."""
+    components = expanded(text.components, ComponentEntry, "initial")
+    quantities = list(dict.fromkeys(q for entry in components.values() for q in entry.composition))
+    settings = {"format": FORMAT, "name": text.name, "time_unit": text.time_unit}
+    blocks: dict[str, list[list[Any]]] = {
+        "processes": [
+            ["process", *components, "rate", "exchange"],
+            *(
+                [name, *map(entry.stoichiometry.get, components), entry.rate, entry.exchange]
+                for name, entry in text.processes.items()
+            ),
+        ],
+        "components": _block("component", components, ["initial", *_DESCRIBED, "exchange"]),
+        "parameters": _block(
+            "parameter", expanded(text.parameters, ParameterEntry, "value"), ["value", *_DESCRIBED]
+        ),
+        "helpers": [["helper", "formula"], *map(list, text.helpers.items())],
+        "outputs": _block(
+            "output", expanded(text.outputs, OutputEntry, "formula"), ["formula", "unit"]
+        ),
+        "settings": [
+            ["setting", "value"],
+            *map(list, settings.items()),
+            ["description", text.description],
+        ],
+    }
+    blocks["components"][0] += quantities
+    for row, entry in zip(blocks["components"][1:], components.values(), strict=True):
+        row += map(entry.composition.get, quantities)
+    return {title: [list(map(_cell, row)) for row in rows] for title, rows in blocks.items()}
+
+
+def _block(keyword: str, entries: dict[str, Any], fields: list[str]) -> list[list[Any]]:
+    rows = ([name, *(getattr(entry, field) for field in fields)] for name, entry in entries.items())
+    return [[keyword, *fields], *rows]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return "yes" if value else None
+    if isinstance(value, float):
+        return None if math.isinf(value) else int(value) if value.is_integer() else value
+    return value

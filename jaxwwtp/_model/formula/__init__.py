@@ -1,0 +1,1 @@
+"""Formulas written as text, which are parsed and never run as code."""

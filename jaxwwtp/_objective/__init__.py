@@ -1,0 +1,1 @@
+"""From experiments, unknowns and priors to the one likelihood."""

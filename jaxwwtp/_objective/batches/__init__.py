@@ -1,0 +1,1 @@
+"""A problem solved for many sets of values."""

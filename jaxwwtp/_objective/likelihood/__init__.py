@@ -1,0 +1,1 @@
+"""The noise of all of a problem's observations, as arrays."""

@@ -1,0 +1,73 @@
+"""Starts spread over the bounds, and the distinct optima that they lead to."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from jaxwwtp._model.parameter import Parameter
+from jaxwwtp._optimize.levenberg_marquardt import Optimum
+
+Floats = NDArray[np.float64]
+
+
+class Searches(NamedTuple):
+    """How a fit was found: each start and where it led. `method` is empty for a given point."""
+
+    method: str
+    seed: int
+    max_iterations: int
+    starts: Floats
+    ends: Optimum
+
+
+def spread_starts(given: Sequence[Parameter], count: int, seed: int) -> Floats:
+    """The given start, then a Latin hypercube."""
+    first = np.array([[parameter.value for parameter in given]])
+    if count == 1:
+        return first
+    cube = scipy.stats.qmc.LatinHypercube(len(given), rng=seed).random(count - 1)
+    spread = [_spread(parameter, cube[:, i]) for i, parameter in enumerate(given)]
+    return np.vstack([first, np.column_stack(spread)])
+
+
+def _spread(start: Parameter, fractions: Floats) -> Floats:
+    value, low, high = start.value, start.lower, start.upper
+    if high <= 0:
+        return -_spread(Parameter(-value, -high, -low), fractions)
+    if low >= 0 and value > 0:
+        low, high = low or value / 10, high if np.isfinite(high) else value * 10
+        return np.clip(low * (high / low) ** fractions, low, high)
+    reach = 2 * abs(value) or 1.0
+    low = low if np.isfinite(low) else value - reach
+    return low + ((high if np.isfinite(high) else value + reach) - low) * fractions
+
+
+def best_search(ends: Optimum) -> int:
+    """The search with the least misfit; of all but equal ones, one that converged."""
+    return int(np.argmin(ends.misfit + 1e-3 * ~ends.converged))
+
+
+def label_optima(ends: Optimum, stderr: Floats, sizes: Floats) -> NDArray[np.int_]:
+    """For each search, which distinct optimum it found, from 1 for the best; 0 if none."""
+    labels = np.zeros(len(ends.misfit), int)
+    leaders: list[int] = []
+    lowest = ends.misfit.min()
+
+    def same(i: int, j: int) -> bool:
+        apart, gap = np.abs(ends.theta[i] - ends.theta[j]), abs(ends.misfit[i] - ends.misfit[j])
+        # Searches that stop at different places on one inferior plateau found the same thing.
+        plateau = gap < 1e-4 and ends.misfit[j] > lowest + 0.01
+        return bool(
+            (apart <= 1e-5 * sizes).all()
+            or (gap < 0.01 and (apart <= 0.1 * stderr).all())
+            or plateau
+        )
+
+    for i in np.argsort(ends.misfit, kind="stable"):
+        if ends.converged[i]:
+            labels[i] = next((labels[j] for j in leaders if same(i, j)), len(leaders) + 1)
+            leaders += [i] * int(labels[i] > len(leaders))
+    return labels

@@ -1,0 +1,1 @@
+"""Running large jobs: chunks, executors, checkpoints, seeds and compiled programs."""

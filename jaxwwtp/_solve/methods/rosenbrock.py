@@ -1,0 +1,153 @@
+"""A Rosenbrock method for stiff models, as a diffrax solver.
+
+It is linearly implicit: a step takes one Jacobian and one matrix inverse, and no Newton iteration.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
+
+import diffrax
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxwwtp._solve.methods.linear import solver_for
+
+# The order-4 method RODAS of Hairer & Wanner (1996), section VI.4.
+_GAMMA = 0.25
+_NODES = np.array([0, 0.386, 0.21, 0.63, 1, 1])
+_DRIFTS = np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0])
+_FIFTH = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
+
+
+def _square(rows: list[list[float]]) -> Any:
+    return np.array([np.pad(row, (0, 6 - len(row))) for row in rows])
+
+
+_POINTS = _square(
+    [
+        [],
+        [1.544],
+        [0.9466785280815826, 0.2557011698983284],
+        [3.314825187068521, 2.896124015972201, 0.9986419139977817],
+        _FIFTH,
+        [*_FIFTH, 1],
+    ]
+)
+_CARRIES = _square(
+    [
+        [],
+        [-5.6688],
+        [-2.430093356833875, -0.2063599157091915],
+        [-0.1073529058151375, -9.594562251023355, -20.47028614809616],
+        [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160],
+        [
+            8.083246795921522,
+            -7.981132988064893,
+            -31.52159432874371,
+            16.31930543123136,
+            -6.058818238834054,
+        ],
+    ]
+)
+_DENSE = _square(
+    [
+        [
+            10.12623508344586,
+            -7.487995877610167,
+            -34.80091861555747,
+            -7.992771707568823,
+            1.025137723295662,
+        ],
+        [
+            -0.6762803392801253,
+            6.087714651680015,
+            16.43084320892478,
+            24.76722511418386,
+            -6.594389125716872,
+        ],
+    ]
+)
+
+
+class _Cubic(diffrax.AbstractLocalInterpolation):
+    t0: Any  # type: ignore[misc]
+    t1: Any  # type: ignore[misc]
+    y0: Array
+    y1: Array
+    bends: tuple[Array, Array]
+
+    def evaluate(self, t0: Any, t1: Any = None, left: bool = True) -> Array:
+        s = (t0 - self.t0) / (self.t1 - self.t0)
+        return (1 - s) * self.y0 + s * (self.y1 + (1 - s) * (self.bends[0] + s * self.bends[1]))
+
+
+def _combined(weights: Any, stages: Array) -> Array:
+    return sum((weights[i] * stages[i] for i in range(1, 5)), weights[0] * stages[0])
+
+
+def _solve_stacked(
+    rate: Callable[[Array], Array], y: Array, solve: Callable[[Array], Array], right: Array
+) -> Array:
+    """Solve for a state that is stacked on its sensitivities, to any depth.
+
+    Their Jacobian is block triangular, with the state's own on the diagonal.
+    """
+    if y.ndim == 1:
+        return solve(right)
+
+    def first_block(top: Array) -> Array:
+        return rate(jnp.concatenate([top[None], y[1:]]))
+
+    inner = partial(_solve_stacked, lambda top: first_block(top)[0], y[0], solve)
+    top = inner(right[0])
+    coupling = jax.jvp(first_block, (y[0],), (top,))[1][1:]
+    return jnp.concatenate([top[None], jax.vmap(inner)(right[1:] + coupling)])
+
+
+class Rodas4(diffrax.AbstractAdaptiveSolver):
+    """L-stable and stiffly accurate, of order 4 with an embedded order 3.
+
+    The last axis of `y` runs over the states; any others stack sensitivities under them.
+    """
+
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar[Any] = _Cubic
+
+    def order(self, terms: Any) -> int:
+        return 4
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+        return None
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
+    ) -> Any:
+        h, own = t1 - t0, (0,) * (y0.ndim - 1)
+
+        def rate(t: Array, y: Array) -> Array:
+            return terms.vector_field(t, y, args)
+
+        jacobian = jax.jacfwd(lambda x: rate(t0, jnp.broadcast_to(x, y0.shape))[own])(y0[own])
+        # An infinite slope, as of a root at zero, must not stop the solve.
+        jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0.0)
+        solve = solver_for(jnp.eye(len(jacobian)) / (_GAMMA * h) - jacobian)
+        drift = h * jax.jvp(lambda t: rate(t, y0), (t0,), (jnp.ones_like(t0),))[1]
+        nodes, drifts, points, carries = map(jnp.asarray, (_NODES, _DRIFTS, _POINTS, _CARRIES))
+
+        def add_stage(i: Array, stages: Array) -> Array:
+            right = rate(t0 + nodes[i] * h, y0 + _combined(points[i], stages))
+            right += _combined(carries[i] / h, stages) + drifts[i] * drift
+            return lax.dynamic_update_index_in_dim(
+                stages, _solve_stacked(partial(rate, t0), y0, solve, right), i, 0
+            )
+
+        stages = lax.fori_loop(0, 6, add_stage, jnp.zeros((6, *y0.shape)))
+        y1 = y0 + _combined(_POINTS[5], stages) + stages[5]
+        dense = {"y0": y0, "y1": y1, "bends": tuple(_combined(row, stages) for row in _DENSE)}
+        return y1, stages[5], dense, None, diffrax.RESULTS.successful

@@ -1,0 +1,156 @@
+"""A model's outputs over one experiment."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxwwtp._model.equations import Equations, Values
+from jaxwwtp._model.solver import Solver
+from jaxwwtp._solve.sensitivity import integrate
+from jaxwwtp._solve.steady import settle
+from jaxwwtp._solve.stepping import Outcome, Status
+
+
+class Forcing(NamedTuple):
+    """What is done to a running model. Within a segment, each input is a straight line."""
+
+    stops: Any  # (segments,) when each segment opens
+    dose_amounts: Any  # (doses,)
+    dose_segments: Any  # (doses,)
+    dose_states: Any  # (doses,)
+    levels: Any  # (segments, inputs)
+    slopes: Any  # (segments, inputs)
+    driven: Any  # (inputs,) false where this experiment leaves the parameter constant
+    scaled: Any  # (inputs,) true where the input multiplies the parameter, and does not replace it
+    held: Any  # (states,) false where a state starts at its steady value
+
+    def inputs_at(self, t: Array, segment: Array) -> Array:
+        """The inputs at a time within a segment."""
+        return self.levels[segment] + self.slopes[segment] * (t - self.stops[segment])
+
+
+class Schedule(NamedTuple):
+    """One experiment as arrays."""
+
+    times: Any  # sorted, unless the model is algebraic
+    inputs: Any  # (times, inputs)
+    forcing: Forcing
+    settled: Any  # whether each sample is of a steady state
+
+
+@dataclass(frozen=True)
+class System:
+    """Everything about a solve that is fixed at compile time, bar the shapes.
+
+    Attributes:
+        modes: Which of "initial", "steady" (to start there) and "settled" the experiments use.
+    """
+
+    equations: Equations
+    outputs: tuple[str, ...]
+    inputs: tuple[str, ...]
+    solver: Solver
+    modes: frozenset[str] = frozenset(["initial"])
+
+    @property
+    def precision(self) -> float:
+        """The relative error to expect in an output."""
+        return self.solver.rtol if self.equations.states else 2.0**-50
+
+    def parameters(self, values: tuple[Array, ...], forcing: Forcing, inputs: Array) -> Values:
+        """The parameters by name, with the inputs acting on those that they drive."""
+        p = dict(zip(self.equations.parameters, values, strict=False))
+        for i, name in enumerate(self.inputs):
+            driven = inputs[i] * jnp.where(forcing.scaled[i], p[name], 1.0)
+            p[name] = jnp.where(forcing.driven[i], driven, p[name])
+        return p
+
+    def at_rest(self, values: tuple[Array, ...], forcing: Forcing, inputs: Array) -> Array:
+        """The steady state under constant inputs, sought from the initial values."""
+        guess = jnp.stack(values[len(self.equations.parameters) :])
+        return self.equations.at_rest(settle, guess, self.parameters(values, forcing, inputs))
+
+    def start(self, args: Any) -> Array:
+        """The initial state."""
+        values, forcing = args
+        given = jnp.stack(values[len(self.equations.parameters) :])
+        if "steady" not in self.modes:
+            return given
+        # A pattern that scales a parameter rests at its mean, and any other input as it begins.
+        inputs = jnp.where(forcing.scaled, 1.0, forcing.levels[0])
+        steady = lax.cond(
+            forcing.held.all(), lambda: given, lambda: self.at_rest(values, forcing, inputs)
+        )
+        return jnp.where(forcing.held, given, steady)
+
+    def kick(self, segment: Array, args: Any) -> Array:
+        """The doses that open a segment."""
+        forcing = args[1]
+        due = jnp.where(forcing.dose_segments == segment, forcing.dose_amounts, 0.0)
+        # A masked sum, because a scatter would stop XLA from fusing the loop.
+        goes_to = forcing.dose_states[:, None] == jnp.arange(len(self.equations.states))[None]
+        return jnp.where(goes_to, due[:, None], 0.0).sum(0)
+
+    def rate(self, t: Array, y: Array, segment: Array, args: Any) -> Array:
+        """dy/dt within a segment."""
+        values, forcing = args
+        p = self.parameters(values, forcing, forcing.inputs_at(t, segment))
+        return self.equations.rates(t, y, p)
+
+
+def _states(system: System, values: tuple[Array, ...], schedule: Schedule) -> tuple[Array, Outcome]:
+    times, inputs, forcing, settled = schedule
+
+    def in_time() -> tuple[Array, Outcome]:
+        return integrate(system, system.solver, forcing.stops, times, (values, forcing))
+
+    def at_rest() -> tuple[Array, Outcome]:
+        def after(last: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[Any, Array]:
+            # Replicates and padding repeat the row before.
+            is_new = row[0] | (row[1] != last[0]).any()
+            state = lax.cond(
+                is_new, lambda: system.at_rest(values, forcing, row[1]), lambda: last[1]
+            )
+            return (row[1], state), state
+
+        blank = jnp.zeros(len(system.equations.states))
+        states = lax.scan(after, (inputs[0], blank), (jnp.arange(times.size) == 0, inputs))[1]
+        status = jnp.where(jnp.isnan(states).any(), Status.NO_STEADY_STATE.value, 0)
+        return states, Outcome(status, jnp.zeros(()), blank)
+
+    if not system.equations.states:
+        return jnp.zeros((times.size, 0)), Outcome(jnp.zeros((), int), jnp.zeros(()), jnp.zeros(0))
+    if "settled" not in system.modes:
+        return in_time()
+    return at_rest() if len(system.modes) == 1 else lax.cond(settled, at_rest, in_time)
+
+
+def trajectory(
+    system: System, values: tuple[Array, ...], schedule: Schedule
+) -> tuple[Array, Outcome]:
+    """The outputs, as (times, outputs), given the parameters and then the initial values.
+
+    The values are separate scalars so that only those being differentiated get sensitivities.
+    """
+    states, outcome = _states(system, values, schedule)
+
+    def observe(t: Array, y: Array, inputs: Array) -> Array:
+        p = system.parameters(values, schedule.forcing, inputs)
+        t = jnp.where(schedule.settled, 0.0, t) if "settled" in system.modes else t
+        return system.equations.observe(system.outputs, t, y, p)
+
+    outputs = jax.vmap(observe)(schedule.times, states, schedule.inputs)
+    # An output that masks NaN states with `where` must not hide a failed solve.
+    return outputs * jnp.where(jnp.isnan(states[:, :1]).any(1), jnp.nan, 1.0)[:, None], outcome
+
+
+@partial(jax.jit, static_argnums=0)
+def compiled_trajectory(system: System, values: Any, schedule: Schedule) -> tuple[Array, Outcome]:
+    """`trajectory`. The values may be one array, which is passed faster than many scalars."""
+    return trajectory(
+        system, values if isinstance(values, tuple) else jnp.unstack(values), schedule
+    )

@@ -1,1 +1,0 @@
-"""Study files: reading, running and saving."""

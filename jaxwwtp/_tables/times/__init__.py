@@ -1,0 +1,1 @@
+"""Time columns: clock times, durations, dates and time zones."""

@@ -1,1 +1,0 @@
-"""Uncertainty analyses of a fit, one method a file."""
