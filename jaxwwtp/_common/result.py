@@ -1,48 +1,28 @@
 """What every result has: a table, findings, a verdict, a figure and a plain-data form."""
 
 import html
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.text import format_cell, format_percent, format_rows, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Severity = Literal["failure", "warning", "note"]
-SEVERITIES: tuple[Severity, ...] = ("failure", "warning", "note")
 _ROUGH = ("stderr", "bias", "error", "ratio", "weight")
 _WORD_COLUMNS = ("unit", "quality", "remark", "status", "tied_to")
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One thing that a reader of a result should know.
-
-    A "failure" means that some of the figures cannot be used, a "warning" that they need care.
-    Programs should test `code`; the wording of `message` may change.
-    """
-
-    code: str
-    severity: Severity
-    message: str
-
-    def line(self) -> str:
-        """The finding as an item of a list in a terminal."""
-        return wrapped(f"{self.severity.capitalize()}: {self.message}", "- ")
 
 
 class Result(ABC):
     """Base of all results."""
 
-    _title: str  # what a report calls it
-    _is_drawn = True  # whether it has a figure
+    title: str  # what a report calls it
+    has_figure = True  # whether it has a figure
 
     @property
     @abstractmethod
@@ -58,40 +38,40 @@ class Result(ABC):
         """The result as data that strict JSON can hold."""
 
     @abstractmethod
-    def _heading(self) -> str:
+    def heading(self) -> str:
         """One line that says what was done."""
 
     @abstractmethod
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         """The verdict's first sentence."""
 
     @abstractmethod
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         """Draw the main figure."""
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         """Lines that go under the table."""
         return []
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         """What it takes to repeat the analysis."""
         return {}
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that a study saves, by file name."""
         return {"summary": self.table()}
 
     @property
     def verdict(self) -> str:
         """How far to trust the result, in words."""
-        return " ".join([self._conclusion(), *(finding.message for finding in self.findings)])
+        return " ".join([self.conclusion(), *(finding.message for finding in self.findings)])
 
     def plot(self) -> "Figure":
         """The main figure, as a Matplotlib figure."""
         from matplotlib import pyplot
 
         figure = pyplot.figure(layout="constrained")
-        self._draw(figure)
+        self.draw(figure)
         return figure
 
     def _verdict_dict(self) -> dict[str, Any]:
@@ -103,9 +83,9 @@ class Result(ABC):
     def _as_text(self, findings: Iterable[Finding]) -> str:
         rows = table_cells(self.table())
         left = [0, *(i for i, name in enumerate(rows[0]) if name in _WORD_COLUMNS)]
-        verdict = [wrapped(self._conclusion()), *(finding.line() for finding in findings)]
-        details = "\n".join(map(wrapped, self._details()))
-        parts = [wrapped(self._heading()), format_rows(rows, left), details, "\n".join(verdict)]
+        verdict = [wrapped(self.conclusion()), *(finding.line() for finding in findings)]
+        details = "\n".join(map(wrapped, self.details()))
+        parts = [wrapped(self.heading()), format_rows(rows, left), details, "\n".join(verdict)]
         return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
@@ -116,15 +96,10 @@ class Result(ABC):
         rows = "".join(f"<tr>{tagged('th', row[:1])}{tagged('td', row[1:])}</tr>" for row in body)
         findings = tagged("li", (f"{f.severity.capitalize()}: {f.message}" for f in self.findings))
         return (
-            f"<div><p>{tagged('strong', [self._heading()])}</p>"
+            f"<div><p>{tagged('strong', [self.heading()])}</p>"
             f"<table><thead><tr>{tagged('th', header)}</tr></thead><tbody>{rows}</tbody></table>"
-            f"{tagged('p', [*self._details(), self._conclusion()])}<ul>{findings}</ul></div>"
+            f"{tagged('p', [*self.details(), self.conclusion()])}<ul>{findings}</ul></div>"
         )
-
-
-def gravest_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    """Findings without repeats, in order of severity."""
-    return tuple(sorted(dict.fromkeys(findings), key=lambda f: SEVERITIES.index(f.severity)))
 
 
 def table_cells(table: pd.DataFrame) -> list[list[str]]:
@@ -138,21 +113,6 @@ def table_cells(table: pd.DataFrame) -> list[list[str]]:
         if any(cells):
             columns.append([str(name).replace("relative_error", "rel. error"), *cells])
     return [list(row) for row in zip(*columns, strict=True)]
-
-
-def plain(value: Any) -> Any:
-    """Data that strict JSON can hold: infinities become "inf" and "-inf", and NaN becomes None."""
-    if isinstance(value, pd.DataFrame):
-        return plain(value.to_dict("index"))
-    if isinstance(value, Mapping | pd.Series):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
 
 
 def without_repeated_notes(results: Iterable[Result]) -> Iterator[tuple[Result, list[Finding]]]:

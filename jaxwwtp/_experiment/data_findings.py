@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from jaxwwtp._common.errors import InputError
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.units import convert, is_understood, time_unit_named
 from jaxwwtp._experiment.run import Run
 from jaxwwtp._tables.grids import Percentage

@@ -16,7 +16,7 @@ from jaxwwtp._model.parameter import Parameter, as_parameter, initial_name
 from jaxwwtp._model.solver import Solver
 
 if TYPE_CHECKING:
-    from jaxwwtp._common.result import Finding
+    from jaxwwtp._common.finding import Finding
 
 Quantities = Mapping[str, float | Parameter]
 
@@ -215,7 +215,7 @@ class Model:
         return [*self._notes, *self._review_time_unit()]
 
     def _review_time_unit(self) -> "Iterator[Finding]":
-        from jaxwwtp._common.result import Finding
+        from jaxwwtp._common.finding import Finding
         from jaxwwtp._common.units import time_unit_named
 
         per = {

@@ -12,8 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxwwtp._common.errors import InputError, counted, listed, require_type
+from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._common.limits import ESTIMATES, require_at_most
-from jaxwwtp._common.result import Finding, gravest_first, plain, table_cells
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import table_cells
 from jaxwwtp._common.text import format_rows, printable
 from jaxwwtp._common.units import convert, is_understood
 from jaxwwtp._experiment.data_findings import review_data

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxwwtp._common.errors import InputError, as_names, listed, require_known
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._experiment.run import Run
 from jaxwwtp._model.model import Model, revised
 from jaxwwtp._model.parameter import Parameter, initial_name

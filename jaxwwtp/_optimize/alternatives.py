@@ -7,15 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._objective.layout import Layout
 from jaxwwtp._objective.likelihood.density import misfit
 from jaxwwtp._objective.predictions import Structure, predict
 from jaxwwtp._optimize.bijector import Space
-
-Floats = NDArray[np.float64]
 
 
 @partial(jax.jit, static_argnums=0)

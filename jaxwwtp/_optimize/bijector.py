@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxwwtp._common.arrays import array_module
 from jaxwwtp._model.parameter import Parameter
-from jaxwwtp._simulation.inputs import array_module
 
 
 class Space(NamedTuple):

@@ -7,10 +7,9 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._model.parameter import Parameter
 from jaxwwtp._optimize.levenberg_marquardt import Optimum
-
-Floats = NDArray[np.float64]
 
 
 class Searches(NamedTuple):

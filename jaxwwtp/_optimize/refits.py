@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from numpy.typing import NDArray
 
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._objective.batches.lane_choice import (
     blank_grids,
     is_accelerated,
@@ -24,8 +24,6 @@ from jaxwwtp._optimize.bijector import Space
 from jaxwwtp._optimize.lane_search import search_lanes
 from jaxwwtp._optimize.levenberg_marquardt import Limits, Optimum, Setting, search
 from jaxwwtp._parallel.chunks import Running, map_chunks
-
-Floats = NDArray[np.float64]
 
 _VALUES_IN_CHUNK = 2**18
 _LOOK_ONLY = Limits(0, 0.0, 0.0)

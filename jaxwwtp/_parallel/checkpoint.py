@@ -17,7 +17,7 @@ import numpy as np
 
 from jaxwwtp._common.errors import InputError, listed, require_type
 from jaxwwtp._common.files import write_whole
-from jaxwwtp._common.result import plain
+from jaxwwtp._common.plain import plain
 
 FORMAT = 1
 _DAMAGE = (OSError, ValueError, LookupError, EOFError, TypeError, zipfile.BadZipFile)

@@ -79,7 +79,7 @@ def _blocks(result: Result, failures: dict[str, str]) -> list[Block]:
     try:
         return section(result)
     except Exception as error:  # One figure must not cost the reader every other.
-        failures[f'section "{result._title}"'] = reason_for(error)
+        failures[f'section "{result.title}"'] = reason_for(error)
         return []
 
 
@@ -96,10 +96,10 @@ def render(results: Sequence[Result], title: str, failures: dict[str, str]) -> s
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = files("jaxwwtp._report").joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
-        title=title or (f"{work} of the model {names}" if names else shown[0]._title),
+        title=title or (f"{work} of the model {names}" if names else shown[0].title),
         date=dt.datetime.now(dt.UTC).strftime("%Y-%m-%d %H:%M UTC"),
         synthetic=any(e._synthetic for problem in problems for e in problem.experiments),
-        verdicts=[(r._title, r._conclusion(), new) for r, new in without_repeated_notes(shown)],
+        verdicts=[(r.title, r.conclusion(), new) for r, new in without_repeated_notes(shown)],
         failures=failures,
         blocks=[block for result in shown for block in _blocks(result, failures)],
         provenance=provenance(problems, shown),

@@ -29,7 +29,7 @@ def provenance(problems: Sequence[Problem], results: Sequence[Result]) -> list[B
             settings.append(("Model file", f"{file[0]}, SHA-256 {file[1]}"))
         if problem.model.states:
             settings.append(("ODE solver", _pairs(problem._solver.to_dict())))
-    settings += [(r._title, _pairs(r._settings(), zeros=True)) for r in results if r._settings()]
+    settings += [(r.title, _pairs(r.options(), zeros=True)) for r in results if r.options()]
     versions = ", ".join(f"{name} {number}" for name, number in software_versions().items())
     rows = [("", "settings"), *settings, ("Software", versions)]
     return [*blocks, Block("Settings", rows=rows, numeric=(False, False))]

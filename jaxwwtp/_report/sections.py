@@ -21,9 +21,9 @@ def section(result: Result) -> list[Block]:
     """A result's table and main figure."""
     return [
         table_block(
-            result._title, " ".join([f"{result._heading()}.", *result._details()]), result.table()
+            result.title, " ".join([f"{result.heading()}.", *result.details()]), result.table()
         ),
-        *([figure_block("", "", result._draw)] if result._is_drawn else []),
+        *([figure_block("", "", result.draw)] if result.has_figure else []),
     ]
 
 
@@ -33,9 +33,9 @@ def _fit_section(fit: Fit) -> list[Block]:
     grading = f"A relative error below {GOOD:.0%} is good, and one above {POOR:.0%} is poor."
     blocks = [
         table_block(
-            "Estimates", f"{fit._heading()} from the Fisher information. {grading}", fit.table()
+            "Estimates", f"{fit.heading()} from the Fisher information. {grading}", fit.table()
         ),
-        Block("", " ".join(fit._details())),
+        Block("", " ".join(fit.details())),
         figure_block(
             "Fit to the data",
             "The inner band shows how well the curve is known. About 95% of the points should lie "
@@ -87,19 +87,19 @@ def _bootstrap_section(result: Bootstrap) -> list[Block]:
     table, bca = result.table(), result.intervals(method="bca").add_prefix("BCa ")
     table = table.drop(columns="unit").join(bca).assign(unit=table.unit)
     caption = (
-        f"{result._heading()}. Each refit is to a new data set like the measured one. BCa "
+        f"{result.heading()}. Each refit is to a new data set like the measured one. BCa "
         "intervals also correct for bias and skew."
     )
-    return [table_block("Bootstrap", caption, table), figure_block("", "", result._draw)]
+    return [table_block("Bootstrap", caption, table), figure_block("", "", result.draw)]
 
 
 @section.register
 def _diagnosis_section(result: Diagnosis) -> list[Block]:
     caption = "A parameter is tied if others can make up for a change in it."
-    blocks = [table_block(result._title, caption, result.table())]
+    blocks = [table_block(result.title, caption, result.table())]
     if (design := result._proposal.design) is not None:
         caption = f"{design._instructions()} Check that it is feasible, and fit it with the others."
-        blocks.append(figure_block("Proposed experiment", caption, design._draw))
+        blocks.append(figure_block("Proposed experiment", caption, design.draw))
     return blocks
 
 

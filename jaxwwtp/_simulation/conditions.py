@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from jax.core import Tracer
 
+from jaxwwtp._common.arrays import array_module
 from jaxwwtp._common.errors import (
     InputError,
     as_mapping,
@@ -20,7 +21,7 @@ from jaxwwtp._model.dose import Dose
 from jaxwwtp._model.model import Model
 from jaxwwtp._model.parameter import Parameter, initial_name
 from jaxwwtp._model.solver import Solver
-from jaxwwtp._simulation.inputs import Input, array_module, just_before, repeated
+from jaxwwtp._simulation.inputs import Input, just_before, repeated
 from jaxwwtp._solve.trajectory import Forcing, Schedule, System
 
 _NEVER = 1e300

@@ -4,20 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax.core import Tracer
 from numpy.typing import NDArray
 
+from jaxwwtp._common.arrays import array_module
 from jaxwwtp._common.errors import InputError
 from jaxwwtp._model.model import Pattern
-
-
-def array_module(*values: Any) -> Any:
-    """NumPy unless something is traced: outside `jit`, JAX compiles each small operation."""
-    return jnp if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values)) else np
 
 
 def just_before(times: Any) -> Any:

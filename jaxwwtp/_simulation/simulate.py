@@ -11,6 +11,7 @@ import pandas as pd
 from jax import Array
 from jax.core import Tracer
 
+from jaxwwtp._common.arrays import array_module
 from jaxwwtp._common.errors import InputError, as_mapping, require_type
 from jaxwwtp._model.dose import Dose
 from jaxwwtp._model.model import Model
@@ -20,7 +21,7 @@ from jaxwwtp._parallel.threads import one_blas_thread
 from jaxwwtp._simulation import stiffness
 from jaxwwtp._simulation.conditions import Conditions, as_doses, mode_of, named_values
 from jaxwwtp._simulation.failure import solve_error
-from jaxwwtp._simulation.inputs import array_module, as_input
+from jaxwwtp._simulation.inputs import as_input
 from jaxwwtp._solve.stepping import Status
 from jaxwwtp._solve.trajectory import compiled_trajectory
 

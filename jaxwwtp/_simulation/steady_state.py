@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from jaxwwtp._common.arrays import array_module
 from jaxwwtp._common.errors import InputError, SolveError, listed, require_type
 from jaxwwtp._model.equations import Equations
 from jaxwwtp._model.model import Model
 from jaxwwtp._parallel.programs import make_room
 from jaxwwtp._parallel.threads import one_blas_thread
 from jaxwwtp._simulation.conditions import Conditions, mode_of, named_values
-from jaxwwtp._simulation.inputs import array_module
 from jaxwwtp._solve.steady import is_stable, settle
 
 

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jaxwwtp._common.errors import InputError, as_number
-from jaxwwtp._common.result import Finding, Result, plain
+from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 from jaxwwtp._common.text import format_percent
 
 if TYPE_CHECKING:
@@ -60,7 +62,7 @@ def inhibition_regime(ks: float, ki: float, substrate: Any) -> "InhibitionRegime
 class InhibitionRegime(Result):
     """A case of Table II, and how well its law holds. Made by `inhibition_regime`."""
 
-    _title = "Inhibition regime"
+    title = "Inhibition regime"
 
     def __init__(self, ks: float, ki: float, low: float, high: float) -> None:
         self._ks, self._ki, self._low, self._high = ks, ki, low, high
@@ -119,12 +121,12 @@ class InhibitionRegime(Result):
         columns = {name: law(s, self._ks, self._ki) for name, law in laws.items()}
         return pd.DataFrame(columns, pd.Index(s, name="S"))
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return (
-            f"{self._title}: growth rate over mu_max for S from {self._low:.4g} to {self._high:.4g}"
+            f"{self.title}: growth rate over mu_max for S from {self._low:.4g} to {self._high:.4g}"
         )
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         # The table's tests are on the constants alone, and a simpler law may do as well.
         close = [
             case for case in ("1.1", "1.2", "2.1", "1", "2.2", "3.1") if self._error(case) < 0.05
@@ -140,7 +142,7 @@ class InhibitionRegime(Result):
             f"to determine only {determined}."
         )
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.curves import draw_curves
 
         draw_curves(figure, self._curves(np.linspace(self._low, self._high, 201)), "mu / mu_max")

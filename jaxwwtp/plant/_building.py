@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxwwtp._common.errors import InputError, require_known, require_type
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.units import convert
 from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
 from jaxwwtp._model.model import Model, revised

@@ -17,7 +17,7 @@ from jaxwwtp._common.errors import (
     listed,
     require_known,
 )
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.units import convert, is_understood, time_unit_named
 from jaxwwtp._model.model import Pattern
 from jaxwwtp._tables.names import is_named_like_date, unit_in_header

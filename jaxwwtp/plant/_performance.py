@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxwwtp._common.errors import InputError, as_mapping, as_number, listed, require_known
-from jaxwwtp._common.result import Finding, Result, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 from jaxwwtp._model.model import Model
 from jaxwwtp._model.solver import Solver
 from jaxwwtp._simulation.simulate import simulate
@@ -77,7 +79,7 @@ def performance(
 class Performance(Result):
     """How a plant did over the evaluated days. Made by `performance`."""
 
-    _title = "Plant performance"
+    title = "Plant performance"
 
     def __init__(
         self,
@@ -159,20 +161,20 @@ class Performance(Result):
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""
         names = ("averages", "quality_index", "energy", "violations", "balances")
-        own = {name: getattr(self, name) for name in names} | {"settings": self._settings()}
+        own = {name: getattr(self, name) for name in names} | {"settings": self.options()}
         return plain(own | self._verdict_dict())
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return {**self._protocol, "solver": self._run.attrs["solver"]}
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         return {"summary": self.table(), "balances": self.balances, "effluent": self._effluent}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         days, evaluated = self._protocol["days"], self._protocol["evaluated"]
         return f'The effluent of "{self._plant.name}" over the last {evaluated:g} of {days:g} days'
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         energy = listed(f"{name} {power:.5g}" for name, power in self.energy.items())
         closures = listed(f"{name} {abs(x):.1g}" for name, x in self._balances.closure.items())
         lines = [f"Energy in kWh/d: {energy}."]
@@ -182,13 +184,13 @@ class Performance(Result):
             closures
         )
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         broken = [f"{k} ({x:.0%} of the time)" for k, x in self.violations.fraction.items() if x]
         if not self._limits:
             return "No limits are set."
         return f"Limits are exceeded for {listed(broken)}." if broken else "All limits are kept."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.style import BLUE, ORANGE, grid, label, shared_legend, with_unit
 
         names = [*(self._limits or self._effluent.columns.drop("Q")[:5]), "Q"]

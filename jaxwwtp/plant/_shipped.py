@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxwwtp import models
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._model.files.loading import load_model
 from jaxwwtp._model.model import Model
 from jaxwwtp._model.solver import Solver

@@ -6,26 +6,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import stats
 
 from jaxwwtp._analysis.balances.partition import Partition
 from jaxwwtp._analysis.balances.reaction import reference_rate
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import as_level, counted, listed
-from jaxwwtp._common.result import Finding, Result, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jaxwwtp._analysis.balances.black_box import BlackBox
 
-Floats = NDArray[np.float64]
-
 
 class Reconciliation(Result):
     """Rates that satisfy the balances. Made by `BlackBox.reconcile`."""
 
-    _title = "Element balances"
+    title = "Element balances"
 
     def __init__(
         self, box: "BlackBox", partition: Partition, values: Floats, sd: Floats, level: float
@@ -135,7 +135,7 @@ class Reconciliation(Result):
         own = {name: getattr(self, name) for name in (*names, "elimination")}
         table, box = self.table().loc[list(self._partition.measured)], self._box
         given = {"measured": table.measured, "sd": table.sd, "units": box._units}
-        given |= {"species": box._formulas, "settings": self._settings()}
+        given |= {"species": box._formulas, "settings": self.options()}
         return plain(own | given | self._verdict_dict())
 
     @property
@@ -177,18 +177,18 @@ class Reconciliation(Result):
         )
         return Finding("suspects_alike", "failure", message)
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return {"balances": ", ".join(self._box._balances), "level": self._level} | self._data
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         return {"rates": self.table()} | ({"elimination": self.elimination} if self.dof else {})
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         measured = counted(self._values.size, "measured rate")
         balances = listed(self._box._balances)
-        return f"{self._title}: {balances}, on {measured}; production is positive"
+        return f"{self.title}: {balances}, on {measured}; production is positive"
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         if (
             self._failed
             or self._partition.open
@@ -198,7 +198,7 @@ class Reconciliation(Result):
             return []
         return [f"Overall reaction: {self._box._reaction(self.rates, None)}."]
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         if not self.dof:
             return (
                 "No measurement is redundant, so the data cannot be checked against the balances."
@@ -209,7 +209,7 @@ class Reconciliation(Result):
             return f"The measurements break the balances ({test}), so do not use these rates."
         return f"The measurements agree with the balances ({test})."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.balances import draw_reconciliation
 
         draw_reconciliation(figure, self.table())

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._objective.likelihood.arrays import Scatter
 from jaxwwtp._optimize.bijector import Space
 from jaxwwtp._optimize.refits import Refits
 
-Floats = NDArray[np.float64]
 _PROBE = 0.1  # standard errors
 _MOST_VALUES = 2**20
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from jaxwwtp._analysis.fit.information import satterthwaite
 from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._objective.likelihood.arrays import Level, Scatter
 from jaxwwtp._parallel.seeds import Stream, generators
 
-Floats = NDArray[np.float64]
 # Each draw lets go of the GIL, so two threads that draw at once take longer than in turn.
 _drawing = threading.Lock()
 METHODS = ("residual", "parametric", "wild", "block")

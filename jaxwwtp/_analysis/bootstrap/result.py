@@ -12,7 +12,8 @@ from jaxwwtp._analysis.bootstrap.resampling import Resampler
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.intervals.result import Analysis, t_widening
 from jaxwwtp._common.errors import InputError, as_count, as_level, listed, require_choice
-from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
 from jaxwwtp._common.text import format_percent
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._optimize.levenberg_marquardt import Optimum
@@ -37,7 +38,7 @@ _MET = {"block": ("autocorrelated",), "wild": ("changing_variance",)}
 class Bootstrap(Analysis):
     """Estimates refitted to resampled data. Made by `bootstrap`."""
 
-    _title, _method_name = "Bootstrap", "bootstrap"
+    title, _method_name = "Bootstrap", "bootstrap"
 
     def __init__(
         self, fit: Fit, method: str, resampler: Resampler, ends: Optimum, block: int | None = None
@@ -125,7 +126,7 @@ class Bootstrap(Analysis):
         samples = self.samples
         return plain(
             {
-                "settings": self._settings(),
+                "settings": self.options(),
                 "failed": self.failed,
                 "stderr": self.stderr,
                 "bias": self.table().bias,
@@ -192,23 +193,23 @@ class Bootstrap(Analysis):
             )
             yield Finding("few_points", "warning", message)
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         count, seed = len(self._ends.misfit), self._resampler.seed
         return {"method": self._method, "samples": count, "seed": seed} | (
             {"block": self._block} if self._block else {}
         )
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         bca = self.intervals(method="bca").add_prefix("bca_")
         return {"intervals": self.table().join(bca), "samples": self.samples}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return (
             f"{self._method.capitalize()} bootstrap: {len(self._ends.misfit):,} refits, "
             f"{self.failed:,} failed, with 95% percentile intervals"
         )
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         known, count = ~self._undetermined, len(self.samples)
         if count < 2 or not known.any():
             return "The bootstrap gives no interval."
@@ -227,7 +228,7 @@ class Bootstrap(Analysis):
             )
         return "The bootstrap agrees with the linear approximation, within its sampling error."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.distributions import draw_samples
 
         summary = self.table().assign(linear_stderr=self._fit.stderr)

@@ -9,7 +9,9 @@ from jaxwwtp._analysis.coverage.coverage import Coverage
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.intervals.result import NOISE_DOUBTS, Analysis
 from jaxwwtp._common.errors import InputError, listed
-from jaxwwtp._common.result import Finding, Result, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +33,7 @@ def compare_intervals(*results: Fit | Analysis | Coverage) -> "IntervalCompariso
     for result in dict.fromkeys(results):
         if isinstance(result, Analysis):
             name = result._method_name
-            if name == "bootstrap" and (kind := result._settings()["method"]) != "residual":
+            if name == "bootstrap" and (kind := result.options()["method"]) != "residual":
                 name = f"{kind} bootstrap"
             named[name if name not in named else f"{name} {len(named) + 1}"] = result
     return IntervalComparison(named, [result for result in results if isinstance(result, Coverage)])
@@ -53,7 +55,7 @@ def comparisons(results: list[Any]) -> list["IntervalComparison"]:
 class IntervalComparison(Result):
     """Intervals by several methods. Made by `compare_intervals`."""
 
-    _title = "Intervals compared"
+    title = "Intervals compared"
 
     def __init__(self, results: dict[str, Any], checks: list[Coverage]) -> None:
         self._results, self._checks = results, checks
@@ -123,13 +125,13 @@ class IntervalComparison(Result):
             found += [f for k, f in check._shortfalls().items() if not checked or k == name.lower()]
         return found
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         return {"table": self.intervals().stack("method", future_stack=True)}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return "95% intervals by each method"
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         limits, best = self.intervals(), self.recommended
         chosen, differ = limits[best].to_numpy(), []
         with np.errstate(invalid="ignore"):
@@ -147,7 +149,7 @@ class IntervalComparison(Result):
         opening = f"The methods differ for {listed(dict.fromkeys(differ))}. " if differ else ""
         return f"{opening}Believe the {best} intervals, which assume the least."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.intervals import draw_intervals
 
         limits = self.intervals()

@@ -18,7 +18,9 @@ from jaxwwtp._common.errors import (
     require_known,
     require_type,
 )
-from jaxwwtp._common.result import Finding, Result, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -112,7 +114,7 @@ def _is_nested(simple: Fit, full: Fit) -> bool:
 class Comparison(Result):
     """Fits ranked by information criteria. Made by `compare`."""
 
-    _title = "Model comparison"
+    title = "Model comparison"
 
     def __init__(self, fits: dict[str, Fit], pairs: list[tuple[str, str]]) -> None:
         self._fits, self._pairs = fits, pairs
@@ -170,7 +172,7 @@ class Comparison(Result):
         estimates = {name: fit.estimates for name, fit in self._fits.items()}
         return plain(own | {"estimates": estimates} | self._verdict_dict())
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         estimates = pd.concat(
             {name: fit.table() for name, fit in self._fits.items()}, names=["fit"]
         )
@@ -200,10 +202,10 @@ class Comparison(Result):
             )
             yield Finding("on_bound", "warning", message)
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return "Fits to the same data, the best by AICc first. The noise's parameters count too"
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         tests = self.tests
         return [
             f'"{full}" against its special case "{simple}": {r.test} = {r.statistic:.4g} on '
@@ -212,13 +214,13 @@ class Comparison(Result):
             if (r := tests.loc[f"{simple} in {full}"]).notna().all()
         ]
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         table = self.table()
         if rivals := list(table.index[1:][~(table.aicc.iloc[1:] - table.aicc.iloc[0] >= 4)]):
             return f"{self.best} ranks first, but the data do not rule out {listed(rivals)}."
         return f"The data favour {self.best}, with an Akaike weight of {table.weight.iloc[0]:.2f}."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.intervals import draw_weights
 
         draw_weights(

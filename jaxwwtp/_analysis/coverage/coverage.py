@@ -29,8 +29,10 @@ from jaxwwtp._common.errors import (
     require_choice,
     require_known,
 )
+from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._common.limits import as_samples
-from jaxwwtp._common.result import Finding, Result, gravest_first, plain
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 from jaxwwtp._objective.batches.lane_choice import FEWEST_REFITS, wants_lanes
 from jaxwwtp._objective.batches.resuming import Folder, running_for
 from jaxwwtp._objective.likelihood.arrays import Level
@@ -153,7 +155,7 @@ def _holds(fit: Fit | None, truth: Any, method: str, level: float, seed: int, la
 class Coverage(Result):
     """How often each kind of interval held the truth. Made by `coverage`."""
 
-    _title = "Coverage"
+    title = "Coverage"
 
     def __init__(self, fit: Fit, methods: list[str], held: Any, settings: dict[str, Any]) -> None:
         self._fit, self._methods, self._held, self._given = fit, methods, held, settings
@@ -223,24 +225,24 @@ class Coverage(Result):
     def _frame(self, values: Any) -> pd.DataFrame:
         return pd.DataFrame(values.T, self._fit.problem._names, self._methods)
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return self._given
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return (
             f"Share of {len(self._held):,} simulated data sets whose "
             f"{100 * self._given['level']:g}% "
             f"interval held the truth; sampling error {self.error:.2g}"
         )
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         if sound := [method for method in self._methods if method not in self._short]:
             return (
                 f"The {listed(sound)} intervals hold as often as they claim, within sampling error."
             )
         return "None of these intervals holds as often as it claims."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.intervals import draw_coverage
 
         draw_coverage(figure, self.rates, self._given["level"], self.error)

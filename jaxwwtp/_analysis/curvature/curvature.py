@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from jaxwwtp._analysis.curvature import second_order
 from jaxwwtp._analysis.curvature.regions import ellipse, exact_surface
@@ -16,6 +15,7 @@ from jaxwwtp._analysis.fit.fitting import evaluate
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.intervals.constrained import descend
 from jaxwwtp._analysis.intervals.result import Analysis, doubts, linear_doubts
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import (
     InputError,
     as_level,
@@ -24,12 +24,12 @@ from jaxwwtp._common.errors import (
     require_known,
     require_type,
 )
-from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Floats = NDArray[np.float64]
 _STRONG = 0.3  # the limit of Bates & Watts (1988), at which a surface strays by 15% of the region
 _NEAR = 0.1  # standard errors
 
@@ -45,7 +45,7 @@ def curvature(fit: Fit) -> "Curvature":
 class Curvature(Analysis):
     """Second-order measures of a fit. Made by `curvature`."""
 
-    _title, _method_name = "Curvature", "Hessian"
+    title, _method_name = "Curvature", "Hessian"
 
     def __init__(self, fit: Fit) -> None:
         self._fit, self._names = fit, fit.problem._names
@@ -211,13 +211,13 @@ class Curvature(Analysis):
             )
             yield Finding("undetermined", "failure", message)
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return (
             "Errors from the Fisher information and from the exact Hessian, with the latter's "
             "95% intervals"
         )
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         radii = ", ".join("undefined" if np.isnan(r) else f"{r:.3g}" for r in self.radii)
         return [
             f"Curvature radii: {radii} (1 is linear).",
@@ -225,14 +225,14 @@ class Curvature(Analysis):
             f"{self._effects:.3g}.",
         ]
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         if not self.at_optimum:
             return "This point is not a minimum, so no interval holds here. Search further."
         if {f.code for f in self._review()}:
             return "This point is a minimum, but the linear approximation is in doubt."
         return "This point is a minimum, and the linear approximation is sound."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._analysis.curvature.plot import draw_regions
 
         known = self._fit.correlation.loc[*[np.isfinite(self._fit.stderr)] * 2]

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from itertools import combinations, product
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from jaxwwtp._common.arrays import Floats
+
 _OFFSETS = np.array([1, -1, 0.5, -0.5, 0.25, -0.25])
 _WEIGHTS = np.array([1, -1, -40, 40, 256, -256]) / 90
 

@@ -5,15 +5,13 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
 from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import SolveError
 from jaxwwtp._objective.likelihood.density import density
 from jaxwwtp._objective.predictions import Design, Structure, compiled_predict, linearize
-
-Floats = NDArray[np.float64]
 
 
 @partial(jax.jit, static_argnums=0)

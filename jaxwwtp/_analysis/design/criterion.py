@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxwwtp._analysis.point.fisher import expected_rows
+from jaxwwtp._common.arrays import array_module
 from jaxwwtp._objective.likelihood.arrays import Level, Scatter
 from jaxwwtp._objective.predictions import Design, Structure
-from jaxwwtp._simulation.inputs import array_module
 from jaxwwtp._solve.trajectory import trajectory
 
 BY_GROUP = ("known", "second", "seek_sd", "seek_second")  # the parts of a Scatter

@@ -15,7 +15,8 @@ from jaxwwtp._analysis.fit.panels import time_axis
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.monte_carlo.sources import draw_values
 from jaxwwtp._analysis.point.fisher import expected_directions
-from jaxwwtp._analysis.point.point import Floats, point_of
+from jaxwwtp._analysis.point.point import point_of
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import (
     InputError,
     as_count,
@@ -26,7 +27,8 @@ from jaxwwtp._common.errors import (
     require_choice,
     require_known,
 )
-from jaxwwtp._common.result import Finding, plain
+from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.plain import plain
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._parallel.seeds import Stream, generator
@@ -138,7 +140,7 @@ def optimal_design(
 class OptimalDesign(ExpectedErrors):
     """An experiment, and the errors to expect after it. Made by `optimal_design`."""
 
-    _title = "Optimal design"
+    title = "Optimal design"
 
     def __init__(
         self,
@@ -184,7 +186,7 @@ class OptimalDesign(ExpectedErrors):
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""
         own = {"times": self._times, "chosen": self.settings, "outputs": self._space.outputs}
-        own |= {"extra_outputs": self._extras, "settings": self._settings()}
+        own |= {"extra_outputs": self._extras, "settings": self.options()}
         return plain(own) | super().to_dict()
 
     @cached_property
@@ -238,22 +240,22 @@ class OptimalDesign(ExpectedErrors):
             + "."
         )
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return dict(self._given)
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         times = pd.DataFrame(
             {"time": self._times}, pd.RangeIndex(1, self._times.size + 1, name="sample")
         )
         return {"summary": self.table(), "times": times, "extra_outputs": self._extras}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         draws = f", robust over {counted(self._given['robust'], 'draw')}" * bool(
             self._given["robust"]
         )
-        return f"{self._given['criterion']}-optimal design{draws}. {super()._heading()}"
+        return f"{self._given['criterion']}-optimal design{draws}. {super().heading()}"
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         lines = [self._instructions()]
         lines += self._against_even
         if len(self._extras) and (best := self._extras.iloc[0]).gain > 1.1:
@@ -265,7 +267,7 @@ class OptimalDesign(ExpectedErrors):
             lines.append(f"Measuring {best.name} too, with an sd of {best.sd:.2g}, would {effect}.")
         return lines
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.curves import draw_samples
 
         space = self._space

@@ -19,7 +19,8 @@ from jaxwwtp._analysis.point.fisher import (
 from jaxwwtp._analysis.point.plans import with_experiment
 from jaxwwtp._analysis.point.point import Point, PointResult, point_of
 from jaxwwtp._common.errors import counted, listed, require_type
-from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
 from jaxwwtp._common.text import format_percent
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._objective.problem import Problem
@@ -49,7 +50,7 @@ def expected_errors(
 class ExpectedErrors(PointResult):
     """The errors to expect once all experiments are done. Made by `expected_errors`."""
 
-    _title = "Expected errors"
+    title = "Expected errors"
 
     def __init__(self, point: Point) -> None:
         self._point, self._names = point, point.names
@@ -119,12 +120,12 @@ class ExpectedErrors(PointResult):
     def _checks(self) -> list[Finding]:
         return []
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         done = int(self._done.sum())
         parts = [(self._done.size - done, "planned point"), (done, "measured point")]
         return f"Errors to expect from {listed(counted(n, noun) for n, noun in parts if n)}"
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         relative = self.table().relative_error
         if np.isinf(relative).any():
             return "Not every parameter will be determined."
@@ -133,7 +134,7 @@ class ExpectedErrors(PointResult):
             f"{format_percent(relative.max())}, for {relative.idxmax()}."
         )
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.bars import draw_bars
 
         table = self.table()

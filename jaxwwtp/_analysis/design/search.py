@@ -18,7 +18,8 @@ from jaxwwtp._analysis.design.criterion import (
 )
 from jaxwwtp._analysis.design.space import DesignSpace
 from jaxwwtp._analysis.point.fisher import assumed_level, expected_rows
-from jaxwwtp._analysis.point.point import Floats, Point
+from jaxwwtp._analysis.point.point import Point
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import SolveError
 from jaxwwtp._objective.predictions import compiled_linearize
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from jaxwwtp._analysis.fit.prediction import require_curve
 from jaxwwtp._analysis.point.plans import unused_name, with_run, without_runs
-from jaxwwtp._analysis.point.point import Floats, Point
+from jaxwwtp._analysis.point.point import Point
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, as_mapping, as_number, require_known, require_type
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._experiment.run import Run, read_run, resampled

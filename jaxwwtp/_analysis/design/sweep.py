@@ -12,10 +12,12 @@ from jaxwwtp._analysis.fit.panels import time_axis
 from jaxwwtp._analysis.fit.prediction import require_curve
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.point.fisher import expected_directions
-from jaxwwtp._analysis.point.point import Floats, Point, PointResult, by_row, point_of
+from jaxwwtp._analysis.point.point import Point, PointResult, by_row, point_of
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, as_count, as_number, counted, listed
+from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._common.limits import as_samples
-from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.plain import plain
 from jaxwwtp._common.text import format_percent
 from jaxwwtp._experiment.run import resampled
 from jaxwwtp._objective.batches.resuming import Folder, running_for
@@ -134,7 +136,7 @@ def _refitted(
 class SamplingSweep(PointResult):
     """Relative errors by sampling interval and noise factor. Made by `sampling_sweep`."""
 
-    _title = "Sampling sweep"
+    title = "Sampling sweep"
 
     def __init__(
         self,
@@ -191,12 +193,12 @@ class SamplingSweep(PointResult):
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""
         own = {"relative_error": by_row(self._expected), "refitted": by_row(self._refitted)}
-        return plain(own | {"settings": self._settings()} | self._verdict_dict())
+        return plain(own | {"settings": self.options()} | self._verdict_dict())
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return dict(self._given)
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         unit = self._point.problem.model.time_unit
         return (
             "Relative errors in percent, by sampling interval"
@@ -204,14 +206,14 @@ class SamplingSweep(PointResult):
             + " and multiple of the noise"
         )
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         worst = self._expected.max(axis=1)
         return (
             f"The largest relative error runs from {format_percent(worst.min())} to "
             f"{format_percent(worst.max())}."
         )
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.curves import draw_sweep
 
         label, factor = time_axis(self._point.problem._runs[0])

@@ -15,7 +15,8 @@ from jaxwwtp._analysis.identifiability.structural.analysis import structural_ide
 from jaxwwtp._analysis.identifiability.structural.result import StructuralIdentifiability
 from jaxwwtp._analysis.point.point import PointResult, point_of
 from jaxwwtp._common.errors import Error, listed, require_type, saying
-from jaxwwtp._common.result import Finding, Severity, gravest_first, plain
+from jaxwwtp._common.finding import Finding, Severity, gravest_first
+from jaxwwtp._common.plain import plain
 from jaxwwtp._common.text import format_percent
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def diagnose(fit: Fit, *, propose: bool = True) -> "Diagnosis":
 class Diagnosis(PointResult):
     """Each parameter's status, the reason for it, and a remedy. Made by `diagnose`."""
 
-    _title = "Diagnosis"
+    title = "Diagnosis"
 
     def __init__(self, fit: Fit, with_proposal: bool) -> None:
         self._point, self._fitted = point_of(fit, "diagnose"), fit
@@ -262,15 +263,15 @@ class Diagnosis(PointResult):
             )
         return " ".join(sentences)
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         table = self.parameters.assign(tied_to=self.table().tied_to)
         design = self._proposal.design
-        return {"summary": table} | ({} if design is None else {"times": design._files()["times"]})
+        return {"summary": table} | ({} if design is None else {"times": design.tables()["times"]})
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return "What the data determine"
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         sound = [name for name, account in self._accounts.items() if account.status == "determined"]
         if len(sound) == len(self._accounts):
             care = any(finding.severity != "note" for finding in self._fitted.findings)
@@ -287,7 +288,7 @@ class Diagnosis(PointResult):
             f"{listed(sound)}."
         )
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.bars import draw_bars
 
         errors = {"now": self._relative}

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxwwtp._analysis.point.fisher import expected_directions, point_rows
-from jaxwwtp._analysis.point.point import Floats, Point
+from jaxwwtp._analysis.point.point import Point
+from jaxwwtp._common.arrays import Floats
 
 # An error this many times what it would be alone comes, for two, from a correlation of 0.99.
 TIED = 7.0

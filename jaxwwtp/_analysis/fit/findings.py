@@ -8,7 +8,7 @@ import scipy
 from scipy.sparse.csgraph import connected_components
 
 from jaxwwtp._common.errors import counted, listed
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.text import format_percent
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import Any
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import (
     InputError,
     SolveError,
@@ -31,7 +31,6 @@ from jaxwwtp._parallel.threads import one_blas_thread
 from jaxwwtp._simulation.failure import solve_error
 from jaxwwtp._solve.trajectory import compiled_trajectory
 
-Floats = NDArray[np.float64]
 ITERATIONS = {"levenberg-marquardt": 2000, "l-bfgs": 2000, "nelder-mead": 50_000}
 _TOLERANCE = 1e-8  # standard errors
 

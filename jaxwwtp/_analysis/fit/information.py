@@ -7,11 +7,11 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._objective.likelihood.arrays import Level, Scatter, Terms
 from jaxwwtp._objective.likelihood.density import density, level_of, rounding_squares
 from jaxwwtp._optimize.levenberg_marquardt import rank_cutoff
 
-Floats = NDArray[np.float64]
 _FEWEST_DOF = 0.5
 
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import scipy
-from numpy.typing import NDArray
 
 from jaxwwtp._analysis.fit import findings as fit_findings
 from jaxwwtp._analysis.fit.checks.derivatives import check_derivatives
@@ -17,8 +16,11 @@ from jaxwwtp._analysis.fit.information import information
 from jaxwwtp._analysis.fit.noise_summary import noise_sentence, noise_table
 from jaxwwtp._analysis.fit.panels import fit_panels
 from jaxwwtp._analysis.fit.prediction import bands, by_experiment
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import as_count, as_level, counted
-from jaxwwtp._common.result import Finding, Result, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._optimize.multistart import Searches, best_search, label_optima
@@ -27,13 +29,11 @@ from jaxwwtp._simulation.simulate import as_times
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Floats = NDArray[np.float64]
-
 
 class Fit(Result):
     """Estimates with their linearised uncertainty. Made by `fit` and `evaluate`."""
 
-    _title = "Fit"
+    title = "Fit"
 
     def __init__(
         self,
@@ -233,7 +233,7 @@ class Fit(Result):
                 "relative_error": table.relative_error,
                 "quality": table.quality,
                 "units": table.unit,
-                "settings": self._settings(),
+                "settings": self.options(),
                 "runaway": list(self._problem._names[self._searches.ends.runaway[self._best]]),
                 "starts": self.starts.to_dict("list"),
                 "optima": self.optima.to_dict("records"),
@@ -275,7 +275,7 @@ class Fit(Result):
         limits = {"lower": self._theta - half, "upper": self._theta + half}
         return pd.DataFrame(limits, self._problem._names)
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         action = "Fit" if self._searches.method else "Evaluation"
         return (
             f'{action} of the model "{self._problem.model.name}": '
@@ -283,7 +283,7 @@ class Fit(Result):
             f"{counted(len(self._problem._runs), 'experiment')}, with 95% intervals"
         )
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         return [
             noise_sentence(self),
             f"SSE {self.sse:.6g} on {counted(self.dof, 'degree')} of freedom; log-likelihood "
@@ -291,20 +291,20 @@ class Fit(Result):
             f"BIC {self.bic:.2f}.",
         ]
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         method, seed, limit, starts, _ = self._searches
         if not method:
             return {"method": "none: a given point"}
         return {"method": method, "starts": len(starts), "seed": seed, "max_iterations": limit}
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         residuals = self.residuals.set_index("experiment")
         return {"estimates": self.table(), "correlation": self.correlation, "residuals": residuals}
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         return fit_findings.conclusion(self)
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._analysis.fit.plot import draw_fits
 
         draw_fits(figure, fit_panels(self))

@@ -11,9 +11,10 @@ import pandas as pd
 
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.identifiability.subsets import MOST_KEPT, largest_subsets
-from jaxwwtp._analysis.point.point import Floats, Point, PointResult, point_of
+from jaxwwtp._analysis.point.point import Point, PointResult, point_of
 from jaxwwtp._analysis.point.scaling import output_scales, without_rounding
 from jaxwwtp._analysis.sensitivity.local import LEAST_INFLUENCE
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import (
     InputError,
     as_names,
@@ -24,7 +25,8 @@ from jaxwwtp._common.errors import (
     require_known,
     saying,
 )
-from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._optimize.levenberg_marquardt import rank_cutoff
 
@@ -73,7 +75,7 @@ def collinearity(
 class Collinearity(PointResult):
     """Collinearity indices and determinant measures of subsets. Made by `collinearity`."""
 
-    _title = "Collinearity"
+    title = "Collinearity"
 
     def __init__(
         self, point: Point, scale: Any, threshold: float, least_influence: float, normalisation: str
@@ -166,7 +168,7 @@ class Collinearity(PointResult):
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""
         own = {key: getattr(self, key) for key in ("selected", "largest", "rank", "condition")}
-        own |= {"index": self.index(self._point.chosen), "settings": self._settings()}
+        own |= {"index": self.index(self._point.chosen), "settings": self.options()}
         return plain(own | self._verdict_dict())
 
     def _positions(self, names: Iterable[str]) -> Any:
@@ -205,7 +207,7 @@ class Collinearity(PointResult):
             blocks.append(self._described(list(combinations(range(count), size))))
         return pd.concat(blocks[1:] or blocks)
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return {
             "threshold": self._threshold,
             "least_influence": self._least,
@@ -213,16 +215,16 @@ class Collinearity(PointResult):
             "scale": self._scales.description,
         }
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         return {"largest": self.largest, "subsets": self.subsets}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return (
             f"The largest subsets with a collinearity index under {self._threshold:g}, with each "
             f"output divided by {self._scales.description}"
         )
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         count, search = self._norms.size, self._search
         lines = [
             f"All {count} together have index {self.index(self._point.chosen):.3g}; their Fisher "
@@ -237,7 +239,7 @@ class Collinearity(PointResult):
             )
         return lines
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         chosen, count = self.selected, self._norms.size
         if not chosen:
             return "The outputs depend on none of these parameters."
@@ -248,7 +250,7 @@ class Collinearity(PointResult):
             f"{len(chosen)} of the {count} can be estimated together: {listed(chosen)}. Fix {rest}."
         )
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._analysis.identifiability.plot import draw_subsets
 
         draw_subsets(figure, self._subsets, self.largest, self._threshold)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxwwtp._analysis.point.point import Floats
+from jaxwwtp._common.arrays import Floats
 
 MOST_KEPT, _MOST_VISITS = 10, 60_000
 

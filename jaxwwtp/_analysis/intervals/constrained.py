@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._optimize.levenberg_marquardt import Limits, Setting, search
 from jaxwwtp._optimize.refits import Refits
 
-Floats = NDArray[np.float64]
 _LIMITS = Limits(iterations=300, tolerance=1e-3, shortcut=0.0)
 
 

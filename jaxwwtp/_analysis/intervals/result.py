@@ -8,7 +8,8 @@ import pandas as pd
 import scipy
 
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._common.result import Finding, Result
+from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

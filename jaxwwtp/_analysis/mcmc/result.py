@@ -15,7 +15,8 @@ from jaxwwtp._analysis.intervals.result import Analysis, doubts
 from jaxwwtp._analysis.mcmc.density import Target, level_from
 from jaxwwtp._analysis.monte_carlo.propagation import propagators
 from jaxwwtp._common.errors import as_level, listed
-from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._parallel.chunks import Running
 from jaxwwtp._parallel.seeds import Stream, generator
@@ -37,7 +38,7 @@ def _arviz() -> Any:
 class Posterior(Analysis):
     """Draws from the posterior. Made by `mcmc`."""
 
-    _title, _method_name = "Posterior", "posterior"
+    title, _method_name = "Posterior", "posterior"
 
     def __init__(
         self,
@@ -195,25 +196,25 @@ class Posterior(Analysis):
                 "divergences", "warning" if self.divergences > 0.001 * total else "note", message
             )
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return self._given
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         return {"intervals": self.table(), "samples": self._all}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         chains, draws, _ = self._values.shape
         return (
             f"Posterior by NUTS: {chains} x {draws:,} draws, {self.divergences:,} divergent, with "
             "95% credible intervals"
         )
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         return [
             "Priors: " + "; ".join(f"{name} {words}" for name, words in self._priors.items()) + "."
         ]
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         if any(finding.severity != "note" for finding in self._review()):
             return "The chains have not sampled the posterior reliably."
         return (
@@ -221,7 +222,7 @@ class Posterior(Analysis):
             f"effective sample size at least {self._diagnostics.iloc[:, 1:].min(axis=None):.0f}."
         )
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.distributions import draw_samples
 
         table = self._fit.table()

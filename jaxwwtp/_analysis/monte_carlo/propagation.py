@@ -7,9 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from jaxwwtp._analysis.fit.prediction import chosen_run, require_curve
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._experiment.run import Run
 from jaxwwtp._objective.batches.lane_choice import FEWEST_SOLVES, wants_lanes
@@ -21,8 +21,6 @@ from jaxwwtp._simulation.simulate import as_times, sorted_and_padded
 from jaxwwtp._simulation.stiffness import implicit
 from jaxwwtp._solve.stepping import Status
 from jaxwwtp._solve.trajectory import System
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

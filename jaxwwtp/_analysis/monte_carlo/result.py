@@ -15,7 +15,9 @@ from jaxwwtp._analysis.intervals.result import doubts, t_widening
 from jaxwwtp._analysis.monte_carlo.sources import Draws
 from jaxwwtp._analysis.monte_carlo.tally import Tally
 from jaxwwtp._common.errors import as_level, as_number, listed, require_known
-from jaxwwtp._common.result import Finding, Result, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 from jaxwwtp._common.text import format_percent
 from jaxwwtp._experiment.run import Run
 from jaxwwtp._objective.problem import Problem
@@ -47,7 +49,7 @@ class MonteCarlo(Result):
     Tables have a row for each time, or for each experiment and time if there are several.
     """
 
-    _title = "Monte Carlo"
+    title = "Monte Carlo"
 
     def __init__(
         self,
@@ -246,14 +248,14 @@ class MonteCarlo(Result):
                 "few_samples", "warning", "There are too few samples to place a 95% band."
             )
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return self._given
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         bands = {(name, output): band for name, output, band in self._series()}
         return {"bands": pd.concat(bands, names=["experiment", "output"])}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         unit = self._problem.model.time_unit
         return (
             f"Monte Carlo with {len(self._draws.values):,} samples from {self._draws.origin}: each "
@@ -261,7 +263,7 @@ class MonteCarlo(Result):
             "its 95% band and the Monte Carlo error of that"
         )
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         chances = [
             f'In "{name}", {output} exceeds {limit:g} at some time with probability '
             f"{row.probability:.3g} (Monte Carlo error {row.error:.1g})."
@@ -286,7 +288,7 @@ class MonteCarlo(Result):
             )
         return "The percentile bands agree with the linear ones."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.bands import draw_bands
 
         runs, panels = {e.run.name: e.run for e in self._ensembles}, []

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+from jaxwwtp._common.arrays import Floats
+
 KEPT = 2048
 _KNOTS, _WIDE, _NARROW = 400, 2**12, 16
 

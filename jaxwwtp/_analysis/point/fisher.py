@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from jaxwwtp._analysis.fit.information import Directions, split_directions
-from jaxwwtp._analysis.point.point import Floats, Point
+from jaxwwtp._analysis.point.point import Point
+from jaxwwtp._common.arrays import Floats, array_module
 from jaxwwtp._common.errors import listed
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._objective.likelihood.arrays import Level, Scatter
 from jaxwwtp._optimize.levenberg_marquardt import rank_cutoff
-from jaxwwtp._simulation.inputs import array_module
 
 
 def expected_rows(scatter: Scatter, level: Level, predicted: Any, jacobian: Any) -> Any:

@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 from jaxwwtp._analysis.fit.fitting import failure_at
 from jaxwwtp._analysis.fit.prediction import require_curve
 from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, as_names, listed, require_known, saying
-from jaxwwtp._common.result import Finding, Result
+from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.result import Result
 from jaxwwtp._experiment.run import Run, resampled
 from jaxwwtp._objective.batches.predictions import predictions
 from jaxwwtp._objective.likelihood.arrays import Level
@@ -23,8 +25,6 @@ from jaxwwtp._objective.predictions import compiled_linearize
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._objective.unknowns import Unknown, resolve_unknowns
 from jaxwwtp._simulation.simulate import as_times
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,8 @@ from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.intervals.result import Analysis, doubts
 from jaxwwtp._analysis.profile.walk import Branch, Quantity, threshold
 from jaxwwtp._common.errors import as_level, listed
-from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +38,7 @@ class Trace(NamedTuple):
 class Profile(Analysis):
     """Profile-likelihood intervals. Made by `profile`."""
 
-    _title, _method_name = "Profiles", "profile"
+    title, _method_name = "Profiles", "profile"
 
     def __init__(
         self,
@@ -122,13 +123,13 @@ class Profile(Analysis):
             message = f"The refits failed before they found the {listed(lost)}, so it is left open."
             yield Finding("profile_failed", "failure", message)
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         return {"intervals": self.table(), "curves": self.curves}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return "95% intervals from the profile likelihood"
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         table = self.table()
         linear = table[["linear lower", "linear upper"]].to_numpy()
         with np.errstate(invalid="ignore"):
@@ -140,7 +141,7 @@ class Profile(Analysis):
             return "Neither the profiles nor the linear approximation set any end."
         return "The profiles agree with the linear intervals."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._analysis.profile.plot import draw_profiles
 
         quantities = [trace.quantity for trace in self._traces.values()]

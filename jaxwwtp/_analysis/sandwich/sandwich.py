@@ -11,7 +11,8 @@ from jaxwwtp._analysis.fit.information import satterthwaite
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.intervals.result import Analysis, doubts, linear_doubts
 from jaxwwtp._common.errors import as_count, listed
-from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
 from jaxwwtp._objective.likelihood.density import density
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def sandwich(fit: Fit, lags: int = 0) -> "Sandwich":
 class Sandwich(Analysis):
     """Robust errors. Made by `sandwich`."""
 
-    _title, _method_name = "Sandwich errors", "sandwich"
+    title, _method_name = "Sandwich errors", "sandwich"
 
     def __init__(self, fit: Fit, lags: int) -> None:
         self._fit, self._lags = fit, lags
@@ -89,19 +90,19 @@ class Sandwich(Analysis):
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""
         own = {"stderr": self.stderr, "covariance": self.covariance, "intervals": self.intervals()}
-        return plain(own | {"settings": self._settings()} | self._verdict_dict())
+        return plain(own | {"settings": self.options()} | self._verdict_dict())
 
     @property
     def _ratio(self) -> pd.Series:
         return (self.stderr / self._fit.stderr).rename("ratio")
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return {"lags": self._lags}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return "Sandwich errors, their ratio to the fit's, and 95% intervals"
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         apart = np.abs(np.log(self._ratio)) > 0.1 + 2 / np.sqrt(2 * self._dof)
         if apart.any():
             return (
@@ -109,5 +110,5 @@ class Sandwich(Analysis):
             )
         return "The sandwich errors agree with the fit's, within their own uncertainty."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         self._draw_beside_linear(figure)

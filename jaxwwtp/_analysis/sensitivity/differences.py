@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxwwtp._analysis.fit.fitting import failure_at
-from jaxwwtp._analysis.point.point import Floats, Point
+from jaxwwtp._analysis.point.point import Point
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, as_number
 
 STENCILS = {"forward": (1, 0), "backward": (0, -1), "central": (1, -1)}

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import qmc
 
-from jaxwwtp._analysis.point.point import Floats
 from jaxwwtp._analysis.sensitivity.global_result import GlobalSensitivity
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import counted, listed
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 
 _LEVELS, _LEAST_R_SQUARED = 8, 0.7
 
@@ -61,13 +61,13 @@ class Sobol(GlobalSensitivity):
         whole = count * variance[:, None]
         return variance, {"first_order": first / whole, "total": sums["square"] / (2 * whole)}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         solves = self._given["samples"] * (len(self._point.chosen) + 2)
         return (
             f"Sobol indices from {counted(solves, 'solve')}, with the half-widths of 95% intervals"
         )
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         share = max(1 - self.first_order.sum(), 0)
         return [f"Interactions explain {share:.0%} of the variance."] * bool(self._varies.any())
 
@@ -121,7 +121,7 @@ class Morris(GlobalSensitivity):
         found = {"mu": mean, "sigma": spread, "mu_star": sums["size"] / count}
         return variance, {key: value / np.sqrt(variance)[:, None] for key, value in found.items()}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         walks = counted(self._given["samples"], "walk")
         return f"Morris screening from {walks}, with the half-widths of 95% intervals"
 
@@ -183,11 +183,11 @@ class Regression(GlobalSensitivity):
             )
             yield Finding("not_linear", "warning", message)
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         solves = counted(self._given["samples"], "solve")
         return f"Standardised regression on {solves}, with the half-widths of 95% intervals"
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         return [f"R-squared: {listed(f'{k} {x:.3f}' for k, x in self.r_squared.dropna().items())}."]
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 from scipy import stats
 
 from jaxwwtp._analysis.point.panels import series_panels
-from jaxwwtp._analysis.point.point import Floats, Point, PointResult, by_row
+from jaxwwtp._analysis.point.point import Point, PointResult, by_row
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import (
     SolveError,
     as_level,
@@ -19,7 +20,8 @@ from jaxwwtp._common.errors import (
     require_choice,
     saying,
 )
-from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +35,7 @@ class GlobalSensitivity(PointResult):
     A subclass turns sums into indices. Leaving out one block at a time gives their intervals.
     """
 
-    _title = "Global sensitivity"
+    title = "Global sensitivity"
     _statistics: tuple[str, ...]  # the last one ranks the parameters
     _axis_label: str
 
@@ -123,7 +125,7 @@ class GlobalSensitivity(PointResult):
         own: dict[str, Any] = {name: self._overall[name] for name in self._statistics}
         own["intervals"] = {name: self.intervals(statistic=name) for name in self._statistics}
         own["over_time"] = {name: by_row(self.over_time(name)) for name in self._statistics}
-        return plain(own | {"settings": self._settings()} | self._verdict_dict())
+        return plain(own | {"settings": self.options()} | self._verdict_dict())
 
     @abstractmethod
     def _indices(self, sums: dict[str, Floats]) -> tuple[Floats, dict[str, Floats]]:
@@ -164,13 +166,13 @@ class GlobalSensitivity(PointResult):
     def _ranked(self) -> pd.Series:
         return self._overall[self._statistics[-1]].sort_values(ascending=False, key=np.abs)
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return dict(self._given)
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         return {"summary": self.table(), **{key: self.over_time(key) for key in self._statistics}}
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         ranked = self._ranked.abs()
         if ranked.isna().all():
             return "The outputs depend on none of these parameters."
@@ -182,7 +184,7 @@ class GlobalSensitivity(PointResult):
             + "."
         )
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.bars import draw_bars
 
         order = self._ranked.index

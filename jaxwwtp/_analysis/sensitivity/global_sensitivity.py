@@ -7,10 +7,11 @@ import numpy as np
 
 from jaxwwtp._analysis.fit.fitting import failure_at
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.point.point import Floats, point_of
+from jaxwwtp._analysis.point.point import point_of
 from jaxwwtp._analysis.sensitivity.global_methods import METHODS
 from jaxwwtp._analysis.sensitivity.global_result import BLOCKS
 from jaxwwtp._analysis.sensitivity.sampling import Sampler, distributions_of
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, as_count, as_mapping, require_choice, require_known
 from jaxwwtp._common.limits import as_samples
 from jaxwwtp._objective.batches.resuming import Folder, running_for

@@ -14,7 +14,8 @@ from jaxwwtp._analysis.point.point import Point, PointResult, by_row, point_of
 from jaxwwtp._analysis.point.scaling import output_scales
 from jaxwwtp._analysis.sensitivity.differences import STENCILS, difference_jacobian
 from jaxwwtp._common.errors import InputError, as_number, counted, listed, require_choice
-from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
 from jaxwwtp._experiment.run import resampled
 from jaxwwtp._objective.problem import Problem
 
@@ -57,7 +58,7 @@ def sensitivity(
 class Sensitivity(PointResult):
     """Sensitivity functions. Rows are by experiment, output and time. Made by `sensitivity`."""
 
-    _title = "Sensitivity"
+    title = "Sensitivity"
 
     def __init__(
         self, point: Point, scale: Any, method: str, step: float, at_samples: bool
@@ -154,7 +155,7 @@ class Sensitivity(PointResult):
         """The result as data that strict JSON can hold."""
         own = {"ranking": self.ranking, "scaled": by_row(self.scaled), "outputs": self._predicted}
         own |= {"parameters": pd.Series(self._point.values, self._point.names)}
-        return plain(own | {"settings": self._settings()} | self._verdict_dict())
+        return plain(own | {"settings": self.options()} | self._verdict_dict())
 
     @cached_property
     def _vanishes(self) -> Any:
@@ -165,25 +166,25 @@ class Sensitivity(PointResult):
     def _frame(self, values: Any) -> pd.DataFrame:
         return pd.DataFrame(values, self._point.cells, self._point.names, copy=True)
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         step = {} if self._method == "autodiff" else {"step": self._step}
         return {"method": self._method, **step, "scale": self._scales.description}
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         return {"ranking": self.ranking, "scaled": self.scaled, "extrema": self.extrema()}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return (
             f"Root mean square of p dy/dp over {counted(self._predicted.size, 'point')}, with "
             f"each output divided by {self._scales.description}"
         )
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         if not (leaders := self.influential(0.5)):
             return "The outputs depend on none of these parameters."
         return f"The outputs respond most to {listed(leaders)}."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.curves import draw_curve_panels
 
         point, scaled = self._point, self.scaled

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import stats
 
 from jaxwwtp._analysis.monte_carlo.sources import within_bounds
-from jaxwwtp._analysis.point.point import Floats, Point
+from jaxwwtp._analysis.point.point import Point
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, listed
 from jaxwwtp._objective.batches.lane_choice import FEWEST_SOLVES, lane_count, wants_lanes
 from jaxwwtp._objective.batches.solves import Solves

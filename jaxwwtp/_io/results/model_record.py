@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxwwtp import models
 from jaxwwtp._common.errors import InputError, listed
-from jaxwwtp._common.result import Finding, plain
+from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.plain import plain
 from jaxwwtp._common.toml_files import validated
 from jaxwwtp._model.files.definition import Origin
 from jaxwwtp._model.files.loading import model_of

@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
         """Every table, under a name that is safe for a file and differs in more than case."""
         tables: dict[str, pd.DataFrame] = {}
         for name, result in self.results.items():
-            for part, frame in result._files().items():
+            for part, frame in result.tables().items():
                 stem = re.sub(r"\W", "_", f"{name[:50]}_{part[:30]}")
                 taken = stem.casefold() in map(str.casefold, tables)
                 tables[f"{stem}_{len(tables)}" if taken else stem] = frame
@@ -50,8 +50,8 @@ class Outcome(NamedTuple):
         """The verdicts on the first sheet, and a sheet for each table."""
         verdicts = [["result", "kind", "text"], *[["", "title", self.title]] * bool(self.title)]
         for result in self.results.values():
-            verdicts.append([result._title, "verdict", result._conclusion()])
-            verdicts += [[result._title, f.severity, f.message] for f in result.findings]
+            verdicts.append([result.title, "verdict", result.conclusion()])
+            verdicts += [[result.title, f.severity, f.message] for f in result.findings]
         verdicts += [[name, "not run", reason] for name, reason in self.failures.items()]
         sheets = {name: rows_with_header(frame) for name, frame in self.tables().items()}
         return workbook_bytes({"verdicts": verdicts} | sheets)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxwwtp._common.result import Finding, plain
+from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.plain import plain
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._io.results.model_record import definition_of, model_from, parameter_from
 from jaxwwtp._model.dose import Dose

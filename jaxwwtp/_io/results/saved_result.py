@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jaxwwtp._common.errors import InputError
-from jaxwwtp._common.result import Finding, Result, plain
+from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,10 +48,10 @@ def view_of(result: Result) -> dict[str, Any]:
     """What it takes to show a result again."""
     return {
         "kind": getattr(result, "_kind", type(result).__name__),
-        "title": result._title,
-        "heading": result._heading(),
-        "conclusion": result._conclusion(),
-        "details": result._details(),
+        "title": result.title,
+        "heading": result.heading(),
+        "conclusion": result.conclusion(),
+        "details": result.details(),
         "table": table_record(result.table()),
     }
 
@@ -57,12 +59,12 @@ def view_of(result: Result) -> dict[str, Any]:
 class SavedResult(Result):
     """An analysis that `load` read. Each key of its `to_dict()` is an attribute."""
 
-    _is_drawn = False
+    has_figure = False
 
     def __init__(self, name: str, content: dict[str, Any], view: dict[str, Any] | None) -> None:
         self._saved_as, self._content = name, content
         self._view = view or _bare_view(name, content)
-        self._title, self._kind = str(self._view["title"]), self._view["kind"]
+        self.title, self._kind = str(self._view["title"]), self._view["kind"]
         self._table = table_from(self._view["table"])
         self._findings = tuple(Finding(**each) for each in content.get("findings", ()))
 
@@ -95,19 +97,19 @@ class SavedResult(Result):
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._content]
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return str(self._view["heading"])
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         return str(self._view["conclusion"])
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         return list(self._view["details"])
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return dict(self._content.get("settings", {}))
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         raise InputError("A saved analysis has no figure. See its report, or run it on the fit.")
 
 

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from jaxwwtp._common.errors import InputError, listed, require_known
-from jaxwwtp._common.result import Finding, Result, plain
+from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 from jaxwwtp._io.study.schema.study import Study
 from jaxwwtp._io.study.simulation import Simulation
 from jaxwwtp._model.matrix.process_matrix import MatrixModel
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 class SteadyState(Result):
     """The Series that `steady_state` gives, as a result that a report can show."""
 
-    _title, _is_drawn = "Steady state", False
+    title, has_figure = "Steady state", False
 
     def __init__(self, model: Model, parameters: Mapping[str, float], initial: Any = None) -> None:
         self._model, self._parameters = model, dict(parameters)
@@ -47,14 +49,14 @@ class SteadyState(Result):
         own = {"outputs": self._outputs, "parameters": self._parameters}
         return plain(own | self._verdict_dict())
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         values = listed(f"{name} = {x:.5g}" for name, x in self._parameters.items())
         return f'Steady state of the model "{self._model.name}"' + f", with {values}" * bool(values)
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         return "The model comes to rest in this state, which is stable."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         raise InputError("A steady state has no figure. See its table().")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from jaxwwtp._analysis.balances.black_box import BlackBox
 from jaxwwtp._analysis.balances.reconciliation import Reconciliation
 from jaxwwtp._common.errors import InputError, closest, listed
-from jaxwwtp._common.result import Finding, gravest_first
+from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._io.study.schema.study import BalanceSection
 from jaxwwtp._tables.names import holds_remarks, key_of
 from jaxwwtp._tables.reading import OPTIONS, read_table
@@ -50,7 +50,7 @@ def reconcile_rates(section: BalanceSection, folder: Path) -> dict[str, Reconcil
             [*result.findings, *(Finding("reading", "warning", x) for x in doubts)]
         )
         if len(sets) > 1:
-            result._title += f" of {label}"
+            result.title += f" of {label}"
         key = "balance" + (len(sets) > 1) * ("_" + re.sub(r"\W+", "_", label)[:40])
         results[key if key not in results else f"{key}_{len(results) + 1}"] = result
     return results

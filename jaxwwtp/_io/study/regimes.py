@@ -33,5 +33,5 @@ def regime_in(subject: Fit | Problem, experiment: str, section: RegimeSection) -
     curves, _ = linearized_curves(problem, theta, run, slots, times)
     substrate = curves[:, list(problem.model.outputs).index(section.substrate)]
     result = inhibition_regime(values[section.ks], values[section.ki], substrate)
-    result._title += f" of {experiment}"
+    result.title += f" of {experiment}"
     return result

@@ -11,7 +11,8 @@ from jaxwwtp._analysis.comparison.compare_intervals import comparisons
 from jaxwwtp._analysis.fit.fitting import evaluate, fit
 from jaxwwtp._analysis.identifiability.collinearity import Collinearity
 from jaxwwtp._common.errors import Error, InputError, reason_for, saying
-from jaxwwtp._common.result import Finding, Result
+from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.result import Result
 from jaxwwtp._io.results.folder import require_room
 from jaxwwtp._io.results.outcome import Outcome
 from jaxwwtp._io.results.saving import save_folder
@@ -87,7 +88,7 @@ def _attempt(outcome: Outcome, name: str, run: Callable[[], Result]) -> None:
     try:
         result = run()
         # Results compute lazily, so one could still fail while all are being saved.
-        _ = str(result), result._files(), json.dumps(result.to_dict(), allow_nan=False)
+        _ = str(result), result.tables(), json.dumps(result.to_dict(), allow_nan=False)
         outcome.results[name] = result
     except Exception as error:
         outcome.failures[name] = reason_for(error)

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from jaxwwtp._common.errors import counted, listed
-from jaxwwtp._common.result import Finding, Result, plain
+from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 from jaxwwtp._io.study.schema.study import DoseSection, Grid, Times
 from jaxwwtp._model.dose import Dose
 from jaxwwtp._model.model import Model
@@ -22,7 +24,7 @@ _MOST_DRAWN = 12
 class Simulation(Result):
     """One run of a study's model."""
 
-    _title = "Simulation"
+    title = "Simulation"
 
     def __init__(
         self,
@@ -63,23 +65,23 @@ class Simulation(Result):
         own = {"times": self._outputs.index.to_numpy(), "outputs": self._outputs.to_dict("list")}
         return plain(own | {"parameters": self._values} | self._verdict_dict())
 
-    def _files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         return {"summary": self.table(), "outputs": self._outputs}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         values = listed(f"{name} = {x:.5g}" for name, x in self._values.items())
         run = f'The model "{self._model.name}" at {counted(len(self._outputs), "time")}'
         return f"{run}, with {values}" if values else run
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         if self._outputs.shape[1] <= _MOST_DRAWN:
             return []
         return [f"The figure shows the first {_MOST_DRAWN} outputs; `outputs` chooses others."]
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         return "This run takes the values as exact. [monte_carlo] adds their uncertainty."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.curves import draw_curve_panels
         from jaxwwtp._plots.style import with_unit
 

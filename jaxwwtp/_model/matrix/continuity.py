@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxwwtp._common.errors import counted, listed
-from jaxwwtp._common.result import Finding, Result, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
+from jaxwwtp._common.result import Result
 from jaxwwtp._model.matrix.stoichiometry import Stoichiometry
 
 if TYPE_CHECKING:
@@ -75,7 +77,7 @@ def _is_rounded_constant(value: float) -> bool:
 class Continuity(Result):
     """The balance of each conserved quantity in each process. Made by `ProcessMatrix`."""
 
-    _title = "Continuity"
+    title = "Continuity"
 
     def __init__(
         self, name: str, imbalance: pd.DataFrame, status: pd.DataFrame, fragile: tuple[str, ...]
@@ -128,10 +130,10 @@ class Continuity(Result):
         own = {"balanced": self.balanced, "imbalance": self._imbalance, "status": self._status}
         return plain(own | self._verdict_dict())
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return f'Continuity of "{self._name}": the amount created per unit of each rate'
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         if self.balanced:
             words = set(self._status.to_numpy().flat)
             excuses = ["rounded constants"] * ("rounding" in words)
@@ -144,7 +146,7 @@ class Continuity(Result):
             "or declare as an exchange what enters or leaves the system."
         )
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.balances import draw_continuity
 
         draw_continuity(figure, self._status, self._imbalance)

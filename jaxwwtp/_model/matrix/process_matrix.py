@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxwwtp._common.errors import InputError, as_mapping, as_number, listed, require_known
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.toml_files import validated
 from jaxwwtp._model.files.definition import Definition, Origin
 from jaxwwtp._model.files.formats import read_model_text, write_model_text

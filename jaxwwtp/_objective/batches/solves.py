@@ -5,14 +5,12 @@ from typing import Self
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._objective.batches.lane_choice import blank_grids, lane_count, padded, suits_lanes
 from jaxwwtp._objective.batches.predictions import lane_predictions, predictions
 from jaxwwtp._objective.predictions import Design, Structure
 from jaxwwtp._simulation.stiffness import implicit
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

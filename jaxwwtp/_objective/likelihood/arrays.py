@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxwwtp._simulation.inputs import array_module
+from jaxwwtp._common.arrays import array_module
 
 
 class Level(NamedTuple):

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
+from jaxwwtp._common.arrays import array_module
 from jaxwwtp._objective.likelihood.arrays import Level, Scatter, Terms
-from jaxwwtp._simulation.inputs import array_module
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxwwtp._common.errors import listed
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._optimize.refits import Refits
 
 if TYPE_CHECKING:

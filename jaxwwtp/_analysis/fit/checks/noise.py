@@ -8,7 +8,7 @@ import scipy
 
 from jaxwwtp._analysis.fit.checks.residuals import FALSE_ALARMS
 from jaxwwtp._common.errors import counted, listed
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 
 if TYPE_CHECKING:
     from jaxwwtp._analysis.fit.result import Fit

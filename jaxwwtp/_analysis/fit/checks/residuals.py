@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxwwtp._analysis.fit.checks.residual_tests import scored_rows
 from jaxwwtp._common.errors import listed
-from jaxwwtp._common.result import Finding
+from jaxwwtp._common.finding import Finding
 
 if TYPE_CHECKING:
     from jaxwwtp._analysis.fit.result import Fit

@@ -11,7 +11,8 @@ from jaxwwtp._analysis.identifiability.structural.series import Expansion
 from jaxwwtp._analysis.identifiability.structural.solving import Solutions
 from jaxwwtp._analysis.point.point import Point, PointResult
 from jaxwwtp._common.errors import counted, listed, saying
-from jaxwwtp._common.result import Finding, gravest_first, plain
+from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.plain import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +39,7 @@ class Local(NamedTuple):
 class StructuralIdentifiability(PointResult):
     """Local structural identifiability. Made by `structural_identifiability`."""
 
-    _title = "Structural identifiability"
+    title = "Structural identifiability"
 
     def __init__(
         self,
@@ -116,7 +117,7 @@ class StructuralIdentifiability(PointResult):
         """The result as data that strict JSON can hold."""
         own = {key: getattr(self, key) for key in ("rank", "combinations", "symmetries", "to_fix")}
         own |= {key: sorted(getattr(self, key)) for key in ("identifiable", "unidentifiable")}
-        own |= {"solutions": self.solutions.to_dict("records"), "settings": self._settings()}
+        own |= {"solutions": self.solutions.to_dict("records"), "settings": self.options()}
         return plain(own | self._verdict_dict())
 
     def _account(self, name: str) -> tuple[str, str]:
@@ -180,16 +181,16 @@ class StructuralIdentifiability(PointResult):
             )
             yield Finding("several_solutions", "warning" if possible else "note", message)
 
-    def _settings(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return {"arithmetic": self._local.arithmetic, "time_limit": self._limit}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return (
             f"Rank {self.rank} of {len(self._point.chosen)}, reached with "
             f"{counted(self._local.terms, 'Taylor coefficient')}, in {self._local.arithmetic}"
         )
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         lines = [f"Unchanged by {_scaling(symmetry)}." for symmetry in self._local.symmetries]
         if self._local.combinations:
             lines.append(f"Determined: {', '.join(self.combinations)}.")
@@ -199,7 +200,7 @@ class StructuralIdentifiability(PointResult):
             lines.append(f"Solution {number} of the first equations: {values}{fate}.")
         return lines
 
-    def _conclusion(self) -> str:
+    def conclusion(self) -> str:
         if self.to_fix:
             return (
                 f"The problem is not identifiable. It becomes so with {listed(self.to_fix)} fixed "
@@ -209,7 +210,7 @@ class StructuralIdentifiability(PointResult):
             return "Every unknown is identifiable, and no other values give the same outputs."
         return "Every unknown is locally identifiable: no nearby values give the same outputs."
 
-    def _draw(self, figure: "Figure") -> None:
+    def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.matrices import draw_membership
 
         forms = {name: [name] for name in self.combinations} | self._local.combinations
