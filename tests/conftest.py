@@ -15,7 +15,8 @@ def shared_programs(tmp_path_factory, worker_id):
     """Compiling takes most of the time, so the workers of one run share what they compile."""
     own = tmp_path_factory.getbasetemp()
     run = own if worker_id == "master" else own.parent
-    jax.config.update("jax_compilation_cache_dir", str(run / "programs"))
+    kept = os.environ.get("JAX_COMPILATION_CACHE_DIR")  # speeds up repeated runs
+    jax.config.update("jax_compilation_cache_dir", kept or str(run / "programs"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 

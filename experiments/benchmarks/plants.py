@@ -94,7 +94,7 @@ def adm1() -> Iterator[Row]:
     model, times = jw.models.adm1(), np.linspace(0, 200, 201)
     start = np.array([q.value for q in model.states.values()])
     p = {name: q.value for name, q in model.parameters.items()}
-    rates = jax.jit(lambda t, y: model._equations.rates(t, y, p))
+    rates = jax.jit(lambda t, y: model.spec.equations.rates(t, y, p))
     slopes = jax.jit(jax.jacfwd(rates, 1))
 
     def f(t: float, y: np.ndarray) -> np.ndarray:

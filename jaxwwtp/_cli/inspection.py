@@ -79,7 +79,7 @@ def _check_study(path: Path) -> bool:
     elif model is not None:
         print(
             model,
-            *(f.line() for f in model._review() if f.severity == "note"),
+            *(f.line() for f in model.spec.review() if f.severity == "note"),
             sep="\n",
             end="\n\n",
         )

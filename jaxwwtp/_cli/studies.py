@@ -69,7 +69,7 @@ def from_options(
         if "=" in item:
             starts |= numbers([item], "--estimate")
         else:  # An unknown name is left for the problem to refuse.
-            starts[item] = fixed.get(item, getattr(found._quantities.get(item), "value", 0.0))
+            starts[item] = fixed.get(item, getattr(found.spec.quantities.get(item), "value", 0.0))
     content = {"model": model, "experiments": [experiment], "estimate": starts}
     return validated(Study, content | analyses, "The command line")
 

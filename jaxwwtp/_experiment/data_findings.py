@@ -52,7 +52,7 @@ def _reading(run: Run) -> Iterator[tuple[str, str]]:
 
 def _beside_the_values(run: Run) -> Iterator[tuple[str, str]]:
     """What other cells, or a cell's format, say about the values."""
-    table, stated = run.table, run.experiment._units
+    table, stated = run.table, run.experiment.spec.units
     for output, columns in run.columns.items():
         unsettled = [x for x in columns if x not in stated]
         if len({bool(table.unit_of(x)) for x in unsettled}) > 1:
@@ -90,14 +90,14 @@ def _beside_the_values(run: Run) -> Iterator[tuple[str, str]]:
 
 def _time_column(run: Run) -> Iterator[tuple[str, str]]:
     experiment, column = run.experiment, run.time_column
-    if experiment._settled:
+    if experiment.spec.settled:
         return
     yield from (("clock", doubt) for doubt in run.clock.doubts)
-    others = set(experiment._table.columns) - {column, *run.observations.column}
-    if not experiment._time and others and not is_named_like_time(column):
+    others = set(experiment.spec.table.columns) - {column, *run.observations.column}
+    if not experiment.spec.time and others and not is_named_like_time(column):
         yield "time_column", f'no column is named like a time, so the first, "{column}", is used.'
     used = {column, run.clock.day_column, *run.observations.column}
-    if not experiment._time and (rival := rival_time_column(run.table, used, run.clock.values)):
+    if not experiment.spec.time and (rival := rival_time_column(run.table, used, run.clock.values)):
         yield (
             "clock",
             f'all times are taken from "{column}", and "{rival}" is not used. Name the column, or '
@@ -145,8 +145,8 @@ def _columns(run: Run) -> Iterator[tuple[str, str]]:
         elif (
             not written
             or not unit
-            or column in experiment._units
-            or experiment._planned
+            or column in experiment.spec.units
+            or experiment.spec.planned
             or not _differs(written, unit, bool(known))
         ):
             continue
@@ -159,8 +159,8 @@ def _columns(run: Run) -> Iterator[tuple[str, str]]:
                 f'"{written}". '
                 "Give its unit with `units`, to convert it or to confirm.",
             )
-    unused = [c for c in experiment._table.columns if c not in (*found, run.time_column)]
-    for output in () if experiment._columns else set(model.outputs) - set(run.columns):
+    unused = [c for c in experiment.spec.table.columns if c not in (*found, run.time_column)]
+    for output in () if experiment.spec.columns else set(model.outputs) - set(run.columns):
         for column in unused:
             if re.match(rf"{re.escape(output)}(?![^\W_])", column, re.IGNORECASE):
                 yield (

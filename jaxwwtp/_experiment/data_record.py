@@ -1,5 +1,6 @@
 """An account of how an experiment's table was read: what was used, converted and left out."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,20 +30,20 @@ def record_of(run: Run) -> list[dict[str, Any]]:
         run.observations,
         run.conditions.model,
     )
-    if experiment._planned or "read" in experiment._origin:
-        return list(experiment._origin.get("read", []))
+    if experiment.spec.planned or "read" in experiment.spec.origin:
+        return list(experiment.spec.origin.get("read", []))
     entries: list[tuple[str, str, Any]] = [("", table.form, ())] * bool(table.form)
     entries += [
         ("", f"row left out: {why}", rows) for why, rows in table.skipped.items() if len(rows)
     ]
-    if not experiment._settled:
+    if not experiment.spec.settled:
         unit = "" if run.clock.in_seconds else _conversion(run.time_unit or "", model.time_unit)
         entries.append((run.time_column, f"time: {run.clock.account}{unit}", ()))
     for output, names in run.columns.items():
         for column in names:
             own, given = (
                 data[data.column == column],
-                experiment._units.get(column, table.unit_of(column)),
+                experiment.spec.units.get(column, table.unit_of(column)),
             )
             entries.append(
                 (column, f"read as {output}{_conversion(given, model.units[output])}", own.row)
@@ -57,13 +58,13 @@ def record_of(run: Run) -> list[dict[str, Any]]:
     used = {
         run.time_column,
         run.clock.day_column,
-        *experiment._time,
+        *experiment.spec.time,
         *(column for column, _, _ in entries),
     }
-    for name, series in experiment._inputs.items():
+    for name, series in experiment.spec.inputs.items():
         if isinstance(series, str):
             column = series
-            given = experiment._units.get(column, table.unit_of(column))
+            given = experiment.spec.units.get(column, table.unit_of(column))
             entries.append(
                 (column, f"input {name}{_conversion(given, model.parameters[name].unit)}", ())
             )
@@ -81,7 +82,7 @@ def record_of(run: Run) -> list[dict[str, Any]]:
     ]
 
 
-def record_rows(runs: list[Run]) -> list[list[str]]:
+def record_rows(runs: Sequence[Run]) -> list[list[str]]:
     """The runs' records as a table of text, the header first."""
     rows = [["experiment", "column", "count", "rows", "what"]]
     for run in runs:

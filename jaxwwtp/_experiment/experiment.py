@@ -6,12 +6,13 @@ import hashlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from jaxwwtp._common.errors import InputError, as_count, as_mapping, require_type, suggestion
+from jaxwwtp._experiment.spec import ExperimentSpec
 from jaxwwtp._model.dose import Dose
 from jaxwwtp._simulation.conditions import as_doses
 from jaxwwtp._simulation.inputs import as_input
@@ -19,6 +20,8 @@ from jaxwwtp._tables.reading import read_table
 from jaxwwtp._tables.table import Table
 from jaxwwtp._tables.times.clock import Timing
 from jaxwwtp.noise._base import Noise, require_noise
+
+AnyExperiment = TypeVar("AnyExperiment", bound="Experiment")
 
 
 class Experiment:
@@ -65,6 +68,8 @@ class Experiment:
         long: In a long layout, the columns of the quantity, its value and perhaps its unit.
     """
 
+    spec: ExperimentSpec  # for the package's own use
+
     def __init__(
         self,
         data: str | os.PathLike[str] | pd.DataFrame,
@@ -96,12 +101,12 @@ class Experiment:
         gaps: Iterable[str | float] = (),
         long: Sequence[str] | None = None,
     ) -> None:
-        self._where = as_mapping(where, "where")
+        where = as_mapping(where, "where")
         units, inputs = as_mapping(units, "units"), as_mapping(inputs, "inputs")
         times = [] if time is None else _as_list(time)
         mapped = [x for names in as_mapping(columns, "columns").values() for x in _as_list(names)]
-        expected = [*times, *mapped, *map(str, [*units, *self._where])]
-        self._table = table = read_table(
+        expected = [*times, *mapped, *map(str, [*units, *where])]
+        table = read_table(
             data,
             sheet,
             header=header,
@@ -111,31 +116,38 @@ class Experiment:
             exclude=exclude,
             long=long,
             expected=expected,
-        ).where(self._where)
+        ).where(where)
         stem = "" if isinstance(data, pd.DataFrame) else Path(data).stem
-        implied = " ".join(map(str, self._where.values())) or sheet or stem
-        self._name, self._named = (implied, False) if name is None else (str(name), True)
+        implied = " ".join(map(str, where.values())) or sheet or stem
         if len(times) > 2:
             raise InputError("time names one column, or one of dates and one of clock times.")
-        self._time = [table.named(column) for column in times]
-        self._timing = Timing(time_zero, time_format, timezone, window, time_unit)
-        self._sheet, self._every = sheet, as_count(every, "every", 1)
-        self._columns = None if columns is None else self._checked_columns(columns)
-        self._units = {table.named(str(column)): unit for column, unit in units.items()}
-        self._initial = as_mapping(initial, "initial")
-        self._parameters = as_mapping(parameters, "parameters")
-        self._doses = as_doses(doses)
-        self._inputs = {
-            key: table.named(series) if isinstance(series, str) else as_input(series, key)
-            for key, series in inputs.items()
-        }
-        for unit in (time_unit or "", *self._units.values()):
+        for unit in (time_unit or "", *units.values()):
             require_type(unit, str, "A unit")
         if noise is not None:
             require_noise(noise)
-        self._noise, self._start, self._settled = noise, start, bool(at_steady_state)
-        self._planned, self._synthetic = False, bool(synthetic)
-        self._origin: dict[str, Any] = {}  # what saved results said of it, if it came from those
+        self.spec = ExperimentSpec(
+            table=table,
+            name=implied if name is None else str(name),
+            named=name is not None,
+            where=where,
+            sheet=sheet,
+            time=[table.named(column) for column in times],
+            timing=Timing(time_zero, time_format, timezone, window, time_unit),
+            every=as_count(every, "every", 1),
+            columns=None if columns is None else _checked_columns(table, columns),
+            units={table.named(str(column)): unit for column, unit in units.items()},
+            initial=as_mapping(initial, "initial"),
+            parameters=as_mapping(parameters, "parameters"),
+            doses=as_doses(doses),
+            inputs={
+                key: table.named(series) if isinstance(series, str) else as_input(series, key)
+                for key, series in inputs.items()
+            },
+            noise=noise,
+            start=start,
+            settled=bool(at_steady_state),
+            synthetic=bool(synthetic),
+        )
 
     @classmethod
     def planned(cls, times: Any, outputs: str | Sequence[str] | None = None, **same: Any) -> Self:
@@ -165,8 +177,7 @@ class Experiment:
             raise InputError(f"times must be a list of numbers, not {times!r}.") from None
         frame = pd.concat(blocks, ignore_index=True)
         experiment = cls(frame, time="time", columns={name: name for name in names}, **same)
-        experiment._planned = True
-        return experiment
+        return with_spec(experiment, planned=True)
 
     @classmethod
     def split(cls, data: str | os.PathLike[str] | pd.DataFrame, by: str, **same: Any) -> list[Self]:
@@ -178,31 +189,30 @@ class Experiment:
             **same: Any other argument of `Experiment`. A `name` is put before each label.
         """
         whole, parts = cls(data, **same), []
-        labels = whole._table.labels(by)
+        labels = whole.spec.table.labels(by)
         if (unlabelled := labels.index[labels == ""]).size:
             raise InputError(
-                f"{whole._table.place(unlabelled[0], by)}: this row belongs to no run. Label it, "
+                f"{whole.spec.table.place(unlabelled[0], by)}: this row belongs to no run. Label it, "
                 "or leave it out with `exclude`."
             )
         for label in labels.unique():
-            parts.append(part := copy.copy(whole))
-            part._table, part._where = (
-                whole._table.only((labels == label).to_numpy()),
-                whole._where | {by: label},
+            own = whole.spec.table.only((labels == label).to_numpy())
+            name = f"{whole.name} {label}" if whole.spec.named else label
+            parts.append(
+                with_spec(whole, table=own, where={**whole.spec.where, by: label}, name=name)
             )
-            part._name = f"{whole._name} {label}" if whole._named else label
         return parts
 
     @property
     def name(self) -> str:
         """What results call this experiment; empty if a problem is to number it."""
-        return self._name
+        return self.spec.name
 
     @property
     def data(self) -> pd.DataFrame:
         """The table as it was read or synthesized. A planned experiment has only its times."""
-        table = self._table
-        frame = table.cells[["time"]].copy() if self._planned else table.cells.copy()
+        table = self.spec.table
+        frame = table.cells[["time"]].copy() if self.spec.planned else table.cells.copy()
         for column in frame:
             try:
                 frame[column] = table.numbers(column)
@@ -210,43 +220,56 @@ class Experiment:
                 continue  # Text columns stay as they are.
         return frame.reset_index(drop=True)
 
-    def _checked_columns(self, columns: Any) -> dict[str, list[str]]:
-        mapped = {key: _as_list(value) for key, value in as_mapping(columns, "columns").items()}
-        table, seen = self._table, set()
-        for output, names in mapped.items():
-            for i, given in enumerate(names):
-                if (name := table.find(given)) is None:
-                    raise InputError(
-                        f'{table.source} has no column "{given}" for the output "{output}". '
-                        f"{suggestion(given, table.columns)}"
-                    )
-                if name in seen:
-                    raise InputError(f'`columns` uses "{name}" twice, which counts its data twice.')
-                seen.add(name)
-                names[i] = name
-        return mapped
-
-    def _with_numbers(self, numbers: pd.DataFrame, units: Mapping[str, str]) -> Self:
-        """A synthetic copy in which `numbers`, in the given `units`, replace those columns."""
-        changed, table = copy.copy(self), self._table
-        cells = table.cells.assign(**{name: numbers[name] for name in numbers})
-        changed._table = Table(
-            cells,
-            "The DataFrame",
-            hashlib.sha256(cells.to_csv(index=False, lineterminator="\n").encode()).hexdigest(),
-            dataclasses.replace(table.convention, decimal=None),
-            units={**table.units, **units},
-            whole=table.whole,
-        )
-        changed._units = {k: unit for k, unit in self._units.items() if k not in numbers}
-        changed._planned, changed._synthetic, changed._every = False, True, 1
-        changed._origin = {}
-        return changed
-
     def __repr__(self) -> str:
-        origin = "planned" if self._planned else "synthetic" if self._synthetic else "measured"
-        rows, columns = len(self._table.cells), ", ".join(self._table.columns)
+        origin = (
+            "planned" if self.spec.planned else "synthetic" if self.spec.synthetic else "measured"
+        )
+        rows, columns = len(self.spec.table.cells), ", ".join(self.spec.table.columns)
         return f'<Experiment "{self.name}": {origin}, {rows} rows of {columns}>'
+
+
+def with_spec(experiment: AnyExperiment, **changes: Any) -> AnyExperiment:  # noqa: ANN401
+    """A copy of an experiment with other fields of its spec, which have types of their own."""
+    changed = copy.copy(experiment)
+    changed.spec = dataclasses.replace(experiment.spec, **changes)
+    return changed
+
+
+def with_numbers(
+    experiment: Experiment, numbers: pd.DataFrame, units: Mapping[str, str]
+) -> Experiment:
+    """A synthetic copy in which `numbers`, in the given `units`, replace those columns."""
+    old = experiment.spec.table
+    cells = old.cells.assign(**{name: numbers[name] for name in numbers})
+    table = Table(
+        cells,
+        "The DataFrame",
+        hashlib.sha256(cells.to_csv(index=False, lineterminator="\n").encode()).hexdigest(),
+        dataclasses.replace(old.convention, decimal=None),
+        units={**old.units, **units},
+        whole=old.whole,
+    )
+    kept = {k: unit for k, unit in experiment.spec.units.items() if k not in numbers}
+    return with_spec(
+        experiment, table=table, units=kept, planned=False, synthetic=True, every=1, origin={}
+    )
+
+
+def _checked_columns(table: Table, columns: Any) -> dict[str, list[str]]:
+    mapped = {key: _as_list(value) for key, value in as_mapping(columns, "columns").items()}
+    seen = set()
+    for output, names in mapped.items():
+        for i, given in enumerate(names):
+            if (name := table.find(given)) is None:
+                raise InputError(
+                    f'{table.source} has no column "{given}" for the output "{output}". '
+                    f"{suggestion(given, table.columns)}"
+                )
+            if name in seen:
+                raise InputError(f'`columns` uses "{name}" twice, which counts its data twice.')
+            seen.add(name)
+            names[i] = name
+    return mapped
 
 
 def _as_list(names: Any) -> list[str]:

@@ -62,19 +62,19 @@ def resampled(run: Run, grids: Mapping[str, Any]) -> Run:
 
 def read_run(model: Model, experiment: Experiment, name: str, noise: Noise) -> Run:
     """Match an experiment's columns, units and conditions to a model."""
-    table, noise = experiment._table, experiment._noise or noise
-    require_known(noise._named_outputs(), model.outputs, f'The model "{model.name}"', "output")
+    table, noise = experiment.spec.table, experiment.spec.noise or noise
+    require_known(noise.named_outputs(), model.outputs, f'The model "{model.name}"', "output")
     columns = _measured_columns(model, experiment)
     measured = {column for names in columns.values() for column in names}
-    if experiment._settled:
-        if experiment._timing.window is not None:
+    if experiment.spec.settled:
+        if experiment.spec.timing.window is not None:
             raise InputError("Steady states have no times, so a `window` cannot pick among them.")
         time_column, times = _operating_points(model, experiment)
         clock, unit = Elapsed(times, False), None
     else:
-        time_columns = experiment._time or find_time_columns(table, measured)
-        time_column, timing = time_columns[-1], experiment._timing
-        timing = replace(timing, unit=timing.unit or experiment._units.get(time_column))
+        time_columns = experiment.spec.time or find_time_columns(table, measured)
+        time_column, timing = time_columns[-1], experiment.spec.timing
+        timing = replace(timing, unit=timing.unit or experiment.spec.units.get(time_column))
         clock = elapsed(table, time_columns, timing)
         unit = timing.unit or (
             None if clock.in_seconds else _unit_in_file(model, table, time_column)
@@ -95,7 +95,7 @@ def read_run(model: Model, experiment: Experiment, name: str, noise: Noise) -> R
                 weight=_weights(table, noise, output, observed), below=_limits(observed, below)
             )
             block, left_out = _kept(
-                block.assign(row=table.cells.index, column=column), table, experiment._every
+                block.assign(row=table.cells.index, column=column), table, experiment.spec.every
             )
             blocks.append(block)
             dropped |= {(column, reason): rows for reason, rows in left_out.items() if len(rows)}
@@ -130,11 +130,14 @@ def _kept(block: pd.DataFrame, table: Table, every: int) -> tuple[pd.DataFrame, 
 
 
 def _measured_columns(model: Model, experiment: Experiment) -> dict[str, list[str]]:
-    table = experiment._table
-    if experiment._columns:
-        require_known(experiment._columns, model.outputs, f'The model "{model.name}"', "output")
-        return experiment._columns
-    taken = [*experiment._time, *(x for x in experiment._inputs.values() if isinstance(x, str))]
+    table = experiment.spec.table
+    if experiment.spec.columns:
+        require_known(experiment.spec.columns, model.outputs, f'The model "{model.name}"', "output")
+        return experiment.spec.columns
+    taken = [
+        *experiment.spec.time,
+        *(x for x in experiment.spec.inputs.values() if isinstance(x, str)),
+    ]
     free = [column for column in table.columns if column not in taken]
     if columns := _named_after_outputs(model, table, free):
         return columns
@@ -171,13 +174,15 @@ def _named_after_outputs(model: Model, table: Table, free: list[str]) -> dict[st
 
 def _operating_points(model: Model, experiment: Experiment) -> tuple[str, NDArray[np.float64]]:
     """What stands in for the time in a table of steady states: the first input, if there is one."""
-    require_known(experiment._inputs, model.parameters, f'The model "{model.name}"', "parameter")
-    for name, column in experiment._inputs.items():
+    require_known(
+        experiment.spec.inputs, model.parameters, f'The model "{model.name}"', "parameter"
+    )
+    for name, column in experiment.spec.inputs.items():
         if not isinstance(column, str):
             raise InputError(f'At steady state, the input "{name}" must be a column of the data.')
-    for name, column in experiment._inputs.items():
+    for name, column in experiment.spec.inputs.items():
         return str(column), _input(experiment, str(column), model.parameters[name].unit)
-    return "", np.zeros(len(experiment._table.cells))
+    return "", np.zeros(len(experiment.spec.table.cells))
 
 
 def _to_model_time(model: Model, values: Any, unit: str | None) -> NDArray[np.float64]:
@@ -202,17 +207,19 @@ def _unit_in_file(model: Model, table: Table, column: str) -> str | None:
 def _in_unit(
     experiment: Experiment, table: Table, values: Any, column: str, unit: str
 ) -> NDArray[np.float64]:
-    given = experiment._units.get(column, unit if experiment._planned else None)
+    given = experiment.spec.units.get(column, unit if experiment.spec.planned else None)
     return table.converted(values, column, unit, given)
 
 
 def _input(experiment: Experiment, column: str, unit: str) -> NDArray[np.float64]:
     """A column over all rows, since what happens before a window still drives the model."""
-    return _in_unit(experiment, experiment._table, experiment._table.numbers(column), column, unit)
+    return _in_unit(
+        experiment, experiment.spec.table, experiment.spec.table.numbers(column), column, unit
+    )
 
 
 def _weights(table: Table, noise: Noise, output: str, observed: Any) -> Any:
-    if (column := noise._law(output).weights) is None:
+    if (column := noise.weights_column(output)) is None:
         return 1.0
     weights = table.numbers(str(column))
     if (unusable := ~(weights >= 0) & ~np.isnan(observed)).any():
@@ -226,7 +233,7 @@ def _weights(table: Table, noise: Noise, output: str, observed: Any) -> Any:
 def _check_times(
     model: Model, experiment: Experiment, observations: pd.DataFrame, column: str
 ) -> None:
-    table = experiment._table
+    table = experiment.spec.table
     if observations.empty:
         raise InputError(f"{table.source} holds no measurement: every value is a gap.")
     if (untimed := observations.row[observations.time.isna()]).size:
@@ -236,7 +243,7 @@ def _check_times(
         )
     if (
         model.states
-        and not experiment._settled
+        and not experiment.spec.settled
         and (early := observations.row[observations.time < 0]).size
     ):
         raise InputError(
@@ -248,21 +255,23 @@ def _check_times(
 def _conditions(
     model: Model, experiment: Experiment, times: Any, unit: str | None, observations: pd.DataFrame
 ) -> tuple[Conditions, pd.DataFrame]:
-    table = experiment._table
-    require_known(experiment._inputs, model.parameters, f'The model "{model.name}"', "parameter")
+    table = experiment.spec.table
+    require_known(
+        experiment.spec.inputs, model.parameters, f'The model "{model.name}"', "parameter"
+    )
     inputs, regressors = {}, pd.DataFrame(index=table.cells.index)
-    for name, series in experiment._inputs.items():
+    for name, series in experiment.spec.inputs.items():
         if isinstance(series, Input):
             inputs[name] = Input(_to_model_time(model, series.times, unit), series.values)
             continue
         values = _input(experiment, series, model.parameters[name].unit)
         inputs[name] = as_input((times, values), name)
-        if not model.states or experiment._settled:
+        if not model.states or experiment.spec.settled:
             regressors[name] = values
             if (missing := regressors[name][observations.row].isna()).any():
                 place = table.place(missing.idxmax(), series)
                 raise InputError(f"{place}: a measurement has no value of {name}.")
-    doses = [Dose(float(_to_model_time(model, d.time, unit)), d.add) for d in experiment._doses]
-    own = named_values(model, experiment._parameters, experiment._initial)
-    mode = mode_of(model, experiment._start, experiment._settled)
+    doses = [Dose(float(_to_model_time(model, d.time, unit)), d.add) for d in experiment.spec.doses]
+    own = named_values(model, experiment.spec.parameters, experiment.spec.initial)
+    mode = mode_of(model, experiment.spec.start, experiment.spec.settled)
     return Conditions(model, own, doses, inputs, mode), regressors

@@ -39,6 +39,9 @@ class Equations:
         """The steady state, by the engine's `settle`."""
         return settle(lambda y, p: self.rates(jnp.zeros(()), y, p), guess, p)
 
+    def require_feasible(self, values: Mapping[str, Any]) -> None:
+        """Refuse parameter values that make no sense. Each is a number, or its course in time."""
+
     def _named(self, y: Array) -> Values:
         return dict(zip(self.states, jnp.unstack(y), strict=True))
 

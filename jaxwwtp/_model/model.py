@@ -3,30 +3,20 @@
 import copy
 import dataclasses
 import os
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, Self, TypeVar
 
 from jaxwwtp._common.errors import InputError, as_mapping, as_number, listed, require_known
 from jaxwwtp._common.text import format_rows, printable
 from jaxwwtp._model.equations import Equations, ModelFunction
 from jaxwwtp._model.parameter import Parameter, as_parameter, initial_name
-from jaxwwtp._model.solver import Solver
-
-if TYPE_CHECKING:
-    from jaxwwtp._common.finding import Finding
+from jaxwwtp._model.spec import ModelSpec
 
 Quantities = Mapping[str, float | Parameter]
 
 
-class Pattern(NamedTuple):
-    """The course of a parameter as a multiple of its value, which repeats after `period`."""
-
-    times: Any
-    factors: Any
-    period: float
+AnyModel = TypeVar("AnyModel", bound="Model")
 
 
 class Model:
@@ -44,13 +34,7 @@ class Model:
         description: What the model describes, and its source.
     """
 
-    _file = ("", "")  # the name and the SHA-256 of the file that defines it, if one does
-    _text: Any = None  # the content of its file, if that holds plain equations
-    _solver, _suited = Solver(), ""  # the default, and the method for "auto" if that is known
-    _chief: tuple[str, ...] = ()  # the parameters of most interest, if not all
-    _start = "initial"  # or "steady"
-    _patterns: Mapping[str, "Pattern"] = MappingProxyType({})
-    _notes: "tuple[Finding, ...]" = ()
+    spec: ModelSpec  # for the package's own use
 
     def __init__(
         self,
@@ -69,7 +53,7 @@ class Model:
         if not callable(rhs):
             raise InputError(f"rhs must be a function of (t, x, p), not {type(rhs).__name__}.")
         name = name or getattr(rhs, "__name__", "model").replace("<lambda>", "model")
-        self._define(rhs, states, parameters, outputs, time_unit, units, name, description)
+        self.spec = _checked(rhs, states, parameters, outputs, time_unit, units, name, description)
 
     @classmethod
     def algebraic(
@@ -89,9 +73,10 @@ class Model:
         curves = {key: _without_state(f) for key, f in as_mapping(outputs, "outputs").items()}
         if not curves:
             raise InputError("An algebraic model needs at least one output.")
-        model = cls.__new__(cls)
-        model._define(None, {}, parameters, curves, time_unit, units, name or "curve", description)
-        return model
+        spec = _checked(
+            None, {}, parameters, curves, time_unit, units, name or "curve", description
+        )
+        return from_spec(cls, spec)
 
     @staticmethod
     def from_file(path: str | os.PathLike[str], **additions: Any) -> "Model":
@@ -103,93 +88,41 @@ class Model:
 
         return load_model(Path(path), **additions)
 
-    @classmethod
-    def _of(
-        cls,
-        equations: Equations,
-        quantities: Mapping[str, Parameter],
-        units: Mapping[str, str],
-        time_unit: str,
-        name: str,
-        description: str,
-    ) -> Self:
-        """A model of equations that the package made. `quantities` holds states and parameters."""
-        model = cls.__new__(cls)
-        model._states = {key: quantities[key] for key in equations.states}
-        model._parameters = {key: quantities[key] for key in equations.parameters}
-        model._equations, model._units = equations, dict(units)
-        model._time_unit, model._name, model._description = time_unit, name, description
-        return model
-
-    def _define(
-        self,
-        rhs: ModelFunction | None,
-        states: Quantities,
-        parameters: Quantities,
-        outputs: Mapping[str, ModelFunction] | None,
-        time_unit: str,
-        units: Mapping[str, str] | None,
-        name: str,
-        description: str,
-    ) -> None:
-        self._states = _as_parameters(states, "states")
-        self._parameters = _as_parameters(parameters, "parameters")
-        functions = as_mapping(outputs, "outputs")
-        for kind, names in (("a parameter", self._parameters), ("an output", functions)):
-            if both := [f'"{key}"' for key in names if key in self._states]:
-                raise InputError(f"{listed(both)} cannot name both a state and {kind}.")
-        for state in self._states:
-            if initial_name(state) in self._parameters:
-                raise InputError(
-                    f'The name "{initial_name(state)}" is kept for the initial value of {state}. '
-                    "Rename the parameter."
-                )
-        self._units = as_mapping(units, "units")
-        require_known(self._units, [*self._states, *functions], "The model", "output")
-        self._time_unit, self._name, self._description = time_unit, name, description
-        self._equations = Equations(rhs, tuple(self._states), tuple(self._parameters), functions)
-        self._equations.check()
-
     @property
     def states(self) -> dict[str, Parameter]:
         """Each state's initial value."""
-        return dict(self._states)
+        return dict(self.spec.states)
 
     @property
     def parameters(self) -> dict[str, Parameter]:
         """Each parameter's value, bounds and unit."""
-        return dict(self._parameters)
+        return dict(self.spec.parameters)
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """The names of all outputs, the states first."""
-        return (*self._states, *self._equations.outputs)
+        return (*self.spec.states, *self.spec.equations.outputs)
 
     @property
     def units(self) -> dict[str, str]:
         """Each output's unit; empty where the model gives none."""
-        of_states = {name: state.unit for name, state in self._states.items()}
-        return dict.fromkeys(self.outputs, "") | of_states | self._units
+        of_states = {name: state.unit for name, state in self.spec.states.items()}
+        return dict.fromkeys(self.outputs, "") | of_states | dict(self.spec.units)
 
     @property
     def time_unit(self) -> str:
         """The unit of time in the equations."""
-        return self._time_unit
+        return self.spec.time_unit
 
     @property
     def name(self) -> str:
         """What reports call the model."""
-        return self._name
+        return self.spec.name
 
     @property
     def description(self) -> str:
         """What the model describes, and its source."""
-        return self._description
-
-    @property
-    def _quantities(self) -> dict[str, Parameter]:
-        """All that can be estimated, in the order in which the engine takes values."""
-        return self._parameters | {initial_name(k): v for k, v in self._states.items()}
+        return self.spec.description
 
     def with_values(
         self, parameters: Quantities | None = None, initial: Quantities | None = None
@@ -198,10 +131,11 @@ class Model:
 
         A number keeps the bounds and the unit. A `Parameter` replaces the bounds too.
         """
-        changed = copy.copy(self)
-        changed._parameters = self._updated(self._parameters, parameters, "parameter")
-        changed._states = self._updated(self._states, initial, "state")
-        return changed
+        return with_spec(
+            self,
+            parameters=self._updated(self.parameters, parameters, "parameter"),
+            states=self._updated(self.states, initial, "state"),
+        )
 
     def _updated(
         self, old: dict[str, Parameter], new: Quantities | None, kind: str
@@ -210,34 +144,8 @@ class Model:
         require_known(changes, old, f'The model "{self.name}"', kind)
         return old | {key: revised(old[key], value, key) for key, value in changes.items()}
 
-    def _review(self) -> "list[Finding]":
-        """What a user of this model should know."""
-        return [*self._notes, *self._review_time_unit()]
-
-    def _review_time_unit(self) -> "Iterator[Finding]":
-        from jaxwwtp._common.finding import Finding
-        from jaxwwtp._common.units import time_unit_named
-
-        per = {
-            time_unit_named(word): name
-            for name, parameter in self._parameters.items()
-            for word in re.findall(r"(?<=/)[a-z]+$|^[a-z]+(?=\^?-1$)", parameter.unit)
-            if time_unit_named(word)
-        }
-        own = time_unit_named(self._time_unit)
-        if self._states and own and per and own not in per:
-            unit, name = per.popitem()
-            message = (
-                f"{name} is given per {unit}, but the model's time is in {own}, and parameters are "
-                "not converted. Set the model's `time_unit`, or correct the parameter's unit."
-            )
-            yield Finding("time_unit", "warning", message)
-
-    def _require_feasible(self, values: Mapping[str, Any]) -> None:
-        """Refuse parameter values that make no sense. Each is a number, or its course in time."""
-
     def __repr__(self) -> str:
-        def rows(kind: str, quantities: dict[str, Parameter]) -> str:
+        def rows(kind: str, quantities: Mapping[str, Parameter]) -> str:
             body = [
                 [key, f"{q.value:g}", f"{q.lower:g}", f"{q.upper:g}", q.unit, q.description]
                 for key, q in quantities.items()
@@ -245,17 +153,79 @@ class Model:
             return format_rows([[kind, "value", "lower", "upper", "unit", ""], *body], (0, 4, 5))
 
         units = self.units
-        extra = [f"{key} ({units[key]})" if units[key] else key for key in self._equations.outputs]
+        extra = [
+            f"{key} ({units[key]})" if units[key] else key for key in self.spec.equations.outputs
+        ]
         parts = [
             f'Model "{self.name}"' + (f", time in {self.time_unit}" if self.time_unit else ""),
             self.description,
-            rows("state", self._states) if self._states else "",
-            rows("parameter", self._parameters) if self._parameters else "",
-            f"Outputs{' besides the states' if self._states else ''}: {listed(extra)}"
+            rows("state", self.spec.states) if self.spec.states else "",
+            rows("parameter", self.spec.parameters) if self.spec.parameters else "",
+            f"Outputs{' besides the states' if self.spec.states else ''}: {listed(extra)}"
             * bool(extra),
-            "\n".join(f.line() for f in Model._review(self) if f.severity != "note"),
+            "\n".join(
+                f.line()
+                for f in (*self.spec.notes, *self.spec.review_time_unit())
+                if f.severity != "note"
+            ),
         ]
         return printable("\n\n".join(filter(None, parts)))
+
+
+def from_spec(kind: type[AnyModel], spec: ModelSpec) -> AnyModel:
+    """A model of the given class, around equations that are already checked."""
+    model = kind.__new__(kind)
+    model.spec = spec
+    return model
+
+
+def with_spec(model: AnyModel, **changes: Any) -> AnyModel:  # noqa: ANN401  Each field has its type.
+    """A copy of a model with other fields of its spec."""
+    changed = copy.copy(model)
+    changed.spec = dataclasses.replace(model.spec, **changes)
+    return changed
+
+
+def spec_of(
+    equations: Equations,
+    quantities: Mapping[str, Parameter],
+    units: Mapping[str, str],
+    time_unit: str,
+    name: str,
+    description: str,
+) -> ModelSpec:
+    """For equations that the package made. `quantities` holds the states and the parameters."""
+    states = {key: quantities[key] for key in equations.states}
+    parameters = {key: quantities[key] for key in equations.parameters}
+    return ModelSpec(equations, states, parameters, dict(units), time_unit, name, description)
+
+
+def _checked(
+    rhs: ModelFunction | None,
+    states: Quantities,
+    parameters: Quantities,
+    outputs: Mapping[str, ModelFunction] | None,
+    time_unit: str,
+    units: Mapping[str, str] | None,
+    name: str,
+    description: str,
+) -> ModelSpec:
+    initial, values = _as_parameters(states, "states"), _as_parameters(parameters, "parameters")
+    functions = as_mapping(outputs, "outputs")
+    for kind, names in (("a parameter", values), ("an output", functions)):
+        if both := [f'"{key}"' for key in names if key in initial]:
+            raise InputError(f"{listed(both)} cannot name both a state and {kind}.")
+    for state in initial:
+        if initial_name(state) in values:
+            raise InputError(
+                f'The name "{initial_name(state)}" is kept for the initial value of {state}. '
+                "Rename the parameter."
+            )
+    units = as_mapping(units, "units")
+    require_known(units, [*initial, *functions], "The model", "output")
+    equations = Equations(rhs, tuple(initial), tuple(values), functions)
+    equations.check()
+    return ModelSpec(equations, initial, values, units, time_unit, name, description)
 
 
 def revised(old: Parameter, new: float | Parameter, name: str) -> Parameter:

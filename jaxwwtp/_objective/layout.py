@@ -38,7 +38,7 @@ def lay_out(
     outputs = tuple(name for name in model.outputs if name in measured)
     inputs = tuple(dict.fromkeys(name for run in runs for name in run.conditions.driven))
     schedules, positions = _schedules(runs, inputs)
-    length, quantities = schedules[0].times.size, list(model._quantities)
+    length, quantities = schedules[0].times.size, list(model.spec.quantities)
     local = list(dict.fromkeys(unknown.quantity for unknown in unknowns))
 
     slots = np.full((len(runs), len(local)), -1)
@@ -56,7 +56,11 @@ def lay_out(
     )
     structure = Structure(
         System(
-            model._equations, outputs, inputs, solver, frozenset(r.conditions.mode for r in runs)
+            model.spec.equations,
+            outputs,
+            inputs,
+            solver,
+            frozenset(r.conditions.mode for r in runs),
         ),
         varied=tuple(quantities.index(name) for name in local),
         columns=tuple(local.index(unknown.quantity) for unknown in unknowns),

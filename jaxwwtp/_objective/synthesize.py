@@ -6,7 +6,7 @@ from jaxwwtp._analysis.fit.fitting import failure_at
 from jaxwwtp._common.errors import InputError, as_count, listed, require_type
 from jaxwwtp._objective.likelihood.arrays import Level
 from jaxwwtp._objective.predictions import compiled_predict
-from jaxwwtp._objective.problem import Problem
+from jaxwwtp._objective.problem import Problem, problem_of
 from jaxwwtp._parallel.seeds import Stream, generator
 
 
@@ -17,18 +17,17 @@ def synthesize(problem: Problem, seed: int = 0) -> Problem:
     noise needs known parameters.
     """
     require_type(problem, Problem, "problem")
-    layout = problem._layout
+    layout = problem.spec.layout
     if unknown := [group.name for group in layout.groups if group.unknowns]:
         raise InputError(
             f"Synthetic data need a known noise level, and there is none for {listed(unknown)}. "
             "Give all its parameters, as in noise=noise.Normal(sd=0.1)."
         )
-    truth = np.array([unknown.nominal for unknown in problem._unknowns])
+    truth = np.array([unknown.nominal for unknown in problem.spec.unknowns])
     exact = np.asarray(compiled_predict(layout.structure, layout.design, truth))
     if not np.isfinite(exact).all():
         raise failure_at(problem, truth)
     scatter = layout.scatter
     z = scatter.draw(generator(as_count(seed, "seed", 0), Stream.SYNTHESIZE, 0))
-    return problem._with_observed(
-        scatter.observations(Level(scatter.known, scatter.second), exact, z)
-    )
+    observed = scatter.observations(Level(scatter.known, scatter.second), exact, z)
+    return problem_of(problem.spec.with_observed(observed))

@@ -29,16 +29,16 @@ def resolve_unknowns(
     separate = as_names(per_experiment, "per_experiment")
     starts = dict(estimate.items()) if hasattr(estimate, "items") else {}
     asked = list(starts) or as_names(estimate, "estimate")
-    labels = {f"{name}[{run.name}]": name for name in model._quantities for run in runs}
+    labels = {f"{name}[{run.name}]": name for name in model.spec.quantities for run in runs}
     for name in (*separate, *asked):
         if name in model.states:
             raise InputError(
                 f'"{name}" is a state. To estimate its initial value, write "{initial_name(name)}".'
             )
     owner = f'The model "{model.name}"'
-    require_known(separate, model._quantities, owner, "parameter")
+    require_known(separate, model.spec.quantities, owner, "parameter")
     for name in asked:
-        require_known([name], labels if "[" in name else model._quantities, owner, "parameter")
+        require_known([name], labels if "[" in name else model.spec.quantities, owner, "parameter")
 
     unknowns, findings = [], []
     for name in dict.fromkeys([*(labels.get(name, name) for name in asked), *separate]):
@@ -67,12 +67,14 @@ def resolve_unknowns(
             message = f"{name} is not estimated from {listed(held)}, where it has a set value."
             findings.append(Finding("held_fixed", "note", message))
     if not unknowns:
-        raise InputError(f"Name something to estimate. The model has {listed(model._quantities)}.")
+        raise InputError(
+            f"Name something to estimate. The model has {listed(model.spec.quantities)}."
+        )
     return unknowns, findings
 
 
 def _separate(model: Model, name: str, index: int, run: Run, starts: Mapping[str, Any]) -> Unknown:
-    label, start = f"{name}[{run.name}]", model._quantities[name]
+    label, start = f"{name}[{run.name}]", model.spec.quantities[name]
     nominal = run.conditions.all_values()[name]
     # From the least specific to the most; a later number keeps an earlier Parameter's bounds.
     for given in (starts.get(name), run.conditions.values.get(name), starts.get(label)):
@@ -81,7 +83,7 @@ def _separate(model: Model, name: str, index: int, run: Run, starts: Mapping[str
 
 
 def _shared(model: Model, name: str, runs: Mapping[int, Run], given: Any) -> Unknown:
-    quantity = model._quantities[name]
+    quantity = model.spec.quantities[name]
     owners = tuple(i for i, run in runs.items() if name not in run.conditions.values)
     nominal = quantity.value
     if not owners:

@@ -21,6 +21,12 @@ class Searches(NamedTuple):
     starts: Floats
     ends: Optimum
 
+    @property
+    def best(self) -> Optimum:
+        """The end of the best search."""
+        index = best_search(self.ends)
+        return Optimum(*(column[index] for column in self.ends))
+
 
 def spread_starts(given: Sequence[Parameter], count: int, seed: int) -> Floats:
     """The given start, then a Latin hypercube."""

@@ -98,7 +98,7 @@ def render(results: Sequence[Result], title: str, failures: dict[str, str]) -> s
     return environment.from_string(template).render(
         title=title or (f"{work} of the model {names}" if names else shown[0].title),
         date=dt.datetime.now(dt.UTC).strftime("%Y-%m-%d %H:%M UTC"),
-        synthetic=any(e._synthetic for problem in problems for e in problem.experiments),
+        synthetic=any(e.spec.synthetic for problem in problems for e in problem.experiments),
         verdicts=[(r.title, r.conclusion(), new) for r, new in without_repeated_notes(shown)],
         failures=failures,
         blocks=[block for result in shown for block in _blocks(result, failures)],

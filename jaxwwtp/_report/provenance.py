@@ -24,11 +24,11 @@ def provenance(problems: Sequence[Problem], results: Sequence[Result]) -> list[B
     ]
     settings = []
     for problem in problems:
-        settings.append(("Noise", _pairs(problem.noise._described())))
-        if (file := problem.model._file)[1]:
+        settings.append(("Noise", _pairs(problem.noise.to_dict())))
+        if (file := problem.model.spec.file)[1]:
             settings.append(("Model file", f"{file[0]}, SHA-256 {file[1]}"))
         if problem.model.states:
-            settings.append(("ODE solver", _pairs(problem._solver.to_dict())))
+            settings.append(("ODE solver", _pairs(problem.spec.solver.to_dict())))
     settings += [(r.title, _pairs(r.options(), zeros=True)) for r in results if r.options()]
     versions = ", ".join(f"{name} {number}" for name, number in software_versions().items())
     rows = [("", "settings"), *settings, ("Software", versions)]
@@ -45,8 +45,8 @@ def _pairs(settings: Mapping[str, Any], zeros: bool = False) -> str:
 
 def _model(problem: Problem) -> Block:
     model, rows = problem.model, {}
-    for name, quantity in model._quantities.items():
-        for unknown in (own := [u for u in problem._unknowns if u.quantity == name]):
+    for name, quantity in model.spec.quantities.items():
+        for unknown in (own := [u for u in problem.spec.unknowns if u.quantity == name]):
             start = unknown.start
             role = f"start of the estimate; bounds {start.lower:g} to {start.upper:g}"
             rows[unknown.name] = (start.value, start.unit, start.description, role)
@@ -73,7 +73,7 @@ def _matrix(model: Model) -> list[Block]:
 
 
 def _reading(problem: Problem) -> list[Block]:
-    rows = record_rows(problem._runs)
+    rows = record_rows(problem.spec.runs)
     caption = "Rows are numbered as in the file."
     return [Block("What was read", caption, rows, [name == "count" for name in rows[0]])] * (
         len(rows) > 1

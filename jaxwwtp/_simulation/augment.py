@@ -1,5 +1,6 @@
 """`augment`: a model together with its sensitivity equations."""
 
+import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 from typing import Any
@@ -10,8 +11,9 @@ from jax import Array
 
 from jaxwwtp._common.errors import InputError, as_names, require_known, require_type
 from jaxwwtp._model.equations import ArrayEquations, Equations, Values
-from jaxwwtp._model.model import Model
+from jaxwwtp._model.model import Model, from_spec
 from jaxwwtp._model.parameter import Parameter, initial_name
+from jaxwwtp._model.spec import SourceFile
 
 
 def augment(model: Model, parameters: Iterable[str] | None = None) -> Model:
@@ -24,27 +26,31 @@ def augment(model: Model, parameters: Iterable[str] | None = None) -> Model:
     """
     require_type(model, Model, "model")
     names = as_names(
-        model._chief or model.parameters if parameters is None else parameters, "parameters"
+        model.spec.main_parameters or model.parameters if parameters is None else parameters,
+        "parameters",
     )
-    require_known(names, model._quantities, f'The model "{model.name}"', "parameter")
+    require_known(names, model.spec.quantities, f'The model "{model.name}"', "parameter")
     if not model.states or not names:
         raise InputError("An augmented system needs a state and a parameter.")
     slopes = {
         _slope(x, p): Parameter(float(p == initial_name(x))) for p in names for x in model.states
     }
-    augmented = Model._of(
-        _Augmented(model._equations, names),
-        model.states | model.parameters | slopes,
-        model.units,
-        model.time_unit,
-        f"{model.name} with sensitivities",
-        model.description,
-    )
-    for setting in ("_solver", "_suited", "_start", "_patterns", "_notes", "_require_feasible"):
-        setattr(augmented, setting, getattr(model, setting))
-    if scaled := [name for name in names if name in model._patterns]:
+    if scaled := [name for name in names if name in model.spec.patterns]:
         raise InputError(f"{scaled[0]} follows a series, so use `sensitivity` for it.")
-    return augmented
+    equations = _Augmented(model.spec.equations, names)
+    initial = model.states | slopes
+    spec = dataclasses.replace(
+        model.spec,
+        equations=equations,
+        states={key: initial[key] for key in equations.states},
+        units=model.units,
+        name=f"{model.name} with sensitivities",
+        main_parameters=(),
+        file=SourceFile(),
+        text=None,
+        check=None,
+    )
+    return from_spec(Model, spec)
 
 
 def _slope(output: str, parameter: str) -> str:
@@ -73,6 +79,9 @@ class _Augmented(ArrayEquations):
 
     def rates(self, t: Array, y: Array, p: Values) -> Array:
         return self._linearized(partial(self._inner.rates, t), y, p)
+
+    def require_feasible(self, values: Mapping[str, Any]) -> None:
+        self._inner.require_feasible(values)
 
     def at_rest(self, settle: Callable[..., Array], guess: Array, p: Values) -> Array:
         return self._linearized(partial(self._inner.at_rest, settle), guess, p)

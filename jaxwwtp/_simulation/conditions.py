@@ -60,12 +60,12 @@ class Conditions:
     @property
     def driven(self) -> tuple[str, ...]:
         """The parameters that follow an input, or a pattern of the model's own."""
-        return tuple({**self.inputs, **(self.model._patterns if self.is_dynamic else {})})
+        return tuple({**self.inputs, **(self.model.spec.patterns if self.is_dynamic else {})})
 
     def system(self, outputs: Sequence[str], solver: Solver) -> System:
         """What to compile for this run alone."""
         return System(
-            self.model._equations, tuple(outputs), self.driven, solver, frozenset([self.mode])
+            self.model.spec.equations, tuple(outputs), self.driven, solver, frozenset([self.mode])
         )
 
     def all_values(self) -> dict[str, Any]:
@@ -74,11 +74,11 @@ class Conditions:
 
     @cached_property
     def _all_values(self) -> dict[str, Any]:
-        return {k: q.value for k, q in self.model._quantities.items()} | dict(self.values)
+        return {k: q.value for k, q in self.model.spec.quantities.items()} | dict(self.values)
 
     def _series(self, times: Any) -> dict[str, Input]:
         """The inputs, with the model's patterns repeated up to the last of `times`."""
-        patterns = {k: self.model._patterns[k] for k in self.driven if k not in self.inputs}
+        patterns = {k: self.model.spec.patterns[k] for k in self.driven if k not in self.inputs}
         if patterns and isinstance(times, Tracer):
             raise InputError("A model with an influent series needs `times` that are not traced.")
         return {k: repeated(pattern, np.max(times)) for k, pattern in patterns.items()} | dict(
@@ -129,7 +129,7 @@ class Conditions:
         if array_module(dict(self.values), times, [x.values for x in series.values()]) is np:
             for name, course in series.items():
                 values[name] = course.at(times)[0] * (1 if name in self.inputs else values[name])
-            self.model._require_feasible(values)
+            self.model.spec.equations.require_feasible(values)
 
 
 def _inputs_at(series: Mapping[str, Input], times: Any, names: Sequence[str]) -> tuple[Any, Any]:
@@ -147,7 +147,7 @@ def mode_of(model: Model, start: str | None, at_steady_state: bool = False) -> s
         require_choice(start, ("initial", "steady"), "start")
     if not model.states and (at_steady_state or start == "steady"):
         raise InputError(f'The model "{model.name}" has no states, and so no steady state.')
-    return "settled" if at_steady_state else start or model._start
+    return "settled" if at_steady_state else start or model.spec.start
 
 
 def named_values(model: Model, parameters: Any, initial: Any) -> dict[str, Any]:
@@ -157,7 +157,7 @@ def named_values(model: Model, parameters: Any, initial: Any) -> dict[str, Any]:
     for name in values:
         if name in model.states:
             raise InputError(f'"{name}" is a state, not a parameter. Give it under `initial`.')
-    require_known(values, model._quantities, owner, "parameter")
+    require_known(values, model.spec.quantities, owner, "parameter")
     require_known(starts, model.states, owner, "state")
     for state, value in starts.items():
         if initial_name(state) in values:

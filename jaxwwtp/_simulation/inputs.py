@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxwwtp._common.arrays import array_module
 from jaxwwtp._common.errors import InputError
-from jaxwwtp._model.model import Pattern
+from jaxwwtp._model.spec import Pattern
 
 
 def just_before(times: Any) -> Any:

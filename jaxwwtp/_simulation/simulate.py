@@ -114,7 +114,7 @@ def sorted_and_padded(times: Any) -> tuple[Any, Any]:
 def as_solver(solver: Solver | None, model: Model) -> Solver:
     """The given solver, or the model's default."""
     if solver is None:
-        return model._solver
+        return model.spec.solver
     require_type(solver, Solver, "solver")
     return solver
 

@@ -42,8 +42,8 @@ def steady_state(
     )
     if array_module(values := conditions.all_values()) is not np:
         raise InputError('JAX cannot trace a Series. Use solve(model, [0], start="steady").')
-    model._require_feasible(values)
-    outputs, jacobian = jax.device_get(_at_rest(model._equations, np.array([*values.values()])))
+    model.spec.equations.require_feasible(values)
+    outputs, jacobian = jax.device_get(_at_rest(model.spec.equations, np.array([*values.values()])))
     if np.isnan(outputs[: len(model.states)]).any():
         raise SolveError(
             f'The model "{model.name}" has no steady state that its initial values lead to. It may '

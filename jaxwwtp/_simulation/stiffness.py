@@ -33,8 +33,10 @@ def first_choice(model: Model, solver: Solver) -> Solver:
     """`solver`, with "auto" settled from what is known without a look at the solution."""
     if solver.method != "auto":
         return solver
-    too_fine = model._suited == "rkc" and solver.rtol < 1e-7  # for a method of order 2
-    return dataclasses.replace(solver, method="tsit5" if too_fine else model._suited or "tsit5")
+    too_fine = model.spec.auto_method == "rkc" and solver.rtol < 1e-7  # for a method of order 2
+    return dataclasses.replace(
+        solver, method="tsit5" if too_fine else model.spec.auto_method or "tsit5"
+    )
 
 
 def implicit(solver: Solver) -> Solver:
@@ -48,7 +50,7 @@ def chosen(solver: Solver, runs: list[tuple[Conditions, float]]) -> Solver:
     with jax.ensure_compile_time_eval():
         if (
             solver.method == "auto"
-            and not model._suited
+            and not model.spec.auto_method
             and any(_is_stiff(_concrete(c), end, solver) for c, end in runs)
         ):
             return implicit(solver)

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from jaxwwtp._model.files.loading import load_model
-from jaxwwtp._model.model import Model
+from jaxwwtp._model.model import Model, with_spec
 
 __all__ = [
     "adm1",
@@ -26,8 +26,8 @@ __all__ = [
 
 
 @cache
-def _load(name: str) -> Model:
-    return load_model(_path(name))
+def _load(name: str, auto_method: str = "") -> Model:
+    return with_spec(load_model(_path(name)), auto_method=auto_method)
 
 
 def _path(name: str) -> Path:
@@ -36,8 +36,7 @@ def _path(name: str) -> Path:
 
 def adm1() -> Model:
     """Anaerobic Digestion Model No. 1 in the benchmark's digester, with pH and gas phase."""
-    (model := _load("adm1"))._suited = "rodas4"
-    return model
+    return _load("adm1", auto_method="rodas4")
 
 
 def am2() -> Model:

@@ -54,14 +54,18 @@ class Noise:
         settings = (self._positive[0], "weights", "pooled")
         return Law(*(self._setting(name, output) for name in settings))
 
+    def weights_column(self, output: str) -> str | None:
+        """The data column that weighs an output's measurements, if there is one."""
+        return self._law(output).weights
+
     def _setting(self, name: str, output: str) -> Any:
         value = getattr(self, name)
         return value.get(output) if isinstance(value, Mapping) else value
 
-    def _named_outputs(self) -> list[str]:
-        return [key for by in self._described().values() if isinstance(by, dict) for key in by]
+    def named_outputs(self) -> list[str]:
+        return [key for by in self.to_dict().values() if isinstance(by, dict) for key in by]
 
-    def _described(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         return {"kind": self._kind} | dataclasses.asdict(self)
 
 

@@ -127,8 +127,8 @@ class Censored(Noise):
         limit = self._setting("limit", output)
         return self.noise._law(output)._replace(limit=-math.inf if limit is None else limit)
 
-    def _described(self) -> dict[str, Any]:
-        return self.noise._described() | {"limit": self.limit}
+    def to_dict(self) -> dict[str, Any]:
+        return self.noise.to_dict() | {"limit": self.limit}
 
 
 KINDS = {kind._kind: kind for kind in (Normal, Combined, LogNormal, StudentT, AR1)}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ import pandas as pd
 from jax import Array
 
 from jaxwwtp.plant._building import Plant
-from jaxwwtp.plant._equations import Layout, Moment
+from jaxwwtp.plant._equations import Layout, Moment, PlantEquations
 from jaxwwtp.plant._process import composition, exchanged
 
 _TERMS = ["influent", "effluent", "wasted", "aeration", "to_gas", "stored"]
@@ -20,9 +20,11 @@ _TERMS = ["influent", "effluent", "wasted", "aeration", "to_gas", "stored"]
 def mass_balances(plant: Plant, parameters: Mapping[str, float], run: pd.DataFrame) -> pd.DataFrame:
     """Mean loads in kg/d. All but the influent count as losses, as aeration is one of COD."""
     values = {name: parameters.get(name, q.value) for name, q in plant.parameters.items()}
-    driven = {name: run[name].to_numpy() for name in plant._patterns}
+    driven = {name: run[name].to_numpy() for name in plant.spec.patterns}
     times, states = run.index.to_numpy(), run[list(plant.states)].to_numpy()
-    found = jax.device_get(_loads(plant._equations.layout, times, states, values, driven))
+    found = jax.device_get(
+        _loads(cast(PlantEquations, plant.spec.equations).layout, times, states, values, driven)
+    )
     rows = {
         name: np.append(np.trapezoid(loads[:, :-1], times, axis=0), loads[-1, -1] - loads[0, -1])
         for name, loads in found.items()

@@ -6,13 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from jaxwwtp._common.errors import InputError, require_known, require_type
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.units import convert
 from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
-from jaxwwtp._model.model import Model, revised
+from jaxwwtp._model.model import Model, from_spec, revised, spec_of
 from jaxwwtp._model.parameter import Parameter
 from jaxwwtp._model.solver import Solver
 from jaxwwtp.plant._equations import Layout, Loop, PlantEquations
@@ -30,24 +28,7 @@ _equations_of = lru_cache(maxsize=16)(PlantEquations)
 class Plant(Model):
     """A model that `build` made."""
 
-    _equations: PlantEquations
-    _recipe: dict[str, Any]  # what it was assembled from
-    _solver, _suited, _start = Solver(rtol=1e-5, max_steps=10_000_000), "rkc", "steady"
-
-    def _require_feasible(self, values: Mapping[str, Any]) -> None:
-        layout = self._equations.layout
-        for tank in layout.hydraulics.tanks:
-            if np.min(values[f"{tank}.V"]) <= 0:
-                raise InputError(f"The volume of {tank} must be positive.")
-        if np.max(values.get("settler.f_ns", 0)) > 1:
-            raise InputError("settler.f_ns is a fraction, so it cannot exceed 1.")
-        for tank in layout.held:
-            if np.any(values[f"{tank}.DO"] >= values["SO_sat"]):
-                raise InputError(f"The DO of {tank} must be below saturation, SO_sat.")
-        # What a controller will do is known only in the solve, which fails if a flow turns
-        # negative.
-        acted = {loop.acts_on: values[f"{loop.name}.integral(0)"] for loop in layout.loops}
-        layout.hydraulics.require_feasible({**values, **acted})
+    recipe: dict[str, Any]  # what it was assembled from
 
 
 def build(
@@ -135,7 +116,7 @@ def assemble(
 
     layered = isinstance(settler, TakacsSettler)
     layout = Layout(
-        kinetics=process._equations,
+        kinetics=process.spec.equations,
         hydraulics=hydraulics,
         parameters=tuple(parameters),
         per_day=float(convert(1.0, "d", process.time_unit or "d", "The process's time")),
@@ -158,7 +139,7 @@ def assemble(
     equations = _equations_of(layout)
     units |= dict.fromkeys(["TSS", "COD", "BOD5", "TKN", "TN"], "g/m3") | process.units
     units |= {"kLa": "1/d", "aeration": "kWh/d", "pumping": "kWh/d"}
-    plant = Plant._of(
+    spec = spec_of(
         equations,
         parameters | _first_guess(layout, process) | integrals,
         {key: units.get(key.partition(".")[2], "") for key in equations.outputs},
@@ -166,8 +147,20 @@ def assemble(
         name,
         f"A plant of {len(tanks)} tank{'s' * (len(tanks) > 1)} with the process {process.name}.",
     )
-    plant._patterns = {f"influent.{key}": pattern for key, pattern in feed.patterns.items()}
-    plant._recipe = {
+    notes = (*process.spec.review(), *feed.notes)
+    if getattr(influent, "attrs", {}).get("synthetic"):
+        notes += (Finding("synthetic", "note", "The influent is synthetic."),)
+    spec = dataclasses.replace(
+        spec,
+        solver=Solver(rtol=1e-5, max_steps=10_000_000),
+        auto_method=whole.spec.auto_method or "rkc",
+        start="steady",
+        main_parameters=chief,
+        patterns={f"influent.{key}": pattern for key, pattern in feed.patterns.items()},
+        notes=notes,
+    )
+    plant = from_spec(Plant, spec)
+    plant.recipe = {
         "process": whole,
         "tanks": tanks,
         "influent": feed,
@@ -181,12 +174,10 @@ def assemble(
             "factors": factors,
         },
     }
-    plant._chief, plant._notes = chief, (*process._review(), *feed.notes)
-    plant._suited = whole._suited or plant._suited
-    if getattr(influent, "attrs", {}).get("synthetic"):
-        plant._notes += (Finding("synthetic", "note", "The influent is synthetic."),)
-    values: dict[str, Any] = {key: q.value for key, q in plant._quantities.items()}
-    plant._require_feasible(values | {k: values[k] * x.factors for k, x in plant._patterns.items()})
+    values: dict[str, Any] = {key: q.value for key, q in plant.spec.quantities.items()}
+    plant.spec.equations.require_feasible(
+        values | {k: values[k] * x.factors for k, x in plant.spec.patterns.items()}
+    )
     return plant
 
 

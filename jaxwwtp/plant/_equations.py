@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxwwtp._common.errors import InputError
 from jaxwwtp._model.equations import ArrayEquations, Equations, Values
 from jaxwwtp._model.model import Model
 from jaxwwtp.plant._hydraulics import Hydraulics
@@ -249,6 +250,21 @@ class PlantEquations(ArrayEquations):
 
     def rates(self, t: Array, y: Array, p: Values) -> Array:
         return Moment(self.layout, t, y, p).rates()
+
+    def require_feasible(self, values: Mapping[str, Any]) -> None:
+        layout = self.layout
+        for tank in layout.hydraulics.tanks:
+            if np.min(values[f"{tank}.V"]) <= 0:
+                raise InputError(f"The volume of {tank} must be positive.")
+        if np.max(values.get("settler.f_ns", 0)) > 1:
+            raise InputError("settler.f_ns is a fraction, so it cannot exceed 1.")
+        for tank in layout.held:
+            if np.any(values[f"{tank}.DO"] >= values["SO_sat"]):
+                raise InputError(f"The DO of {tank} must be below saturation, SO_sat.")
+        # What a controller will do is known only in the solve, which fails if a flow turns
+        # negative.
+        acted = {loop.acts_on: values[f"{loop.name}.integral(0)"] for loop in layout.loops}
+        layout.hydraulics.require_feasible({**values, **acted})
 
     def measure(self, t: Array, y: Array, p: Values) -> Mapping[str, Callable[[], Any]]:
         moment = Moment(self.layout, t, y, p)

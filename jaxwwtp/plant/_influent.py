@@ -19,7 +19,7 @@ from jaxwwtp._common.errors import (
 )
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.units import convert, is_understood, time_unit_named
-from jaxwwtp._model.model import Pattern
+from jaxwwtp._model.spec import Pattern
 from jaxwwtp._tables.names import is_named_like_date, unit_in_header
 from jaxwwtp._tables.reading import OPTIONS, read_table
 from jaxwwtp._tables.table import Table

@@ -136,7 +136,7 @@ class Performance(Result):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        findings = self._plant._review()
+        findings = self._plant.spec.review()
         for name, closure in self._balances.closure.items():
             if abs(closure) > _OPEN_BALANCE:
                 message = f"The {name} balance is open by {closure:.1%} of the influent's load."

@@ -7,7 +7,7 @@ from typing import Any
 from jaxwwtp import models
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._model.files.loading import load_model
-from jaxwwtp._model.model import Model
+from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.solver import Solver
 from jaxwwtp.plant._building import assemble
 from jaxwwtp.plant._influent import BENCHMARK
@@ -81,8 +81,9 @@ def bsm1(influent: Any = None, *, control: bool = False) -> Model:
     controllers = _CONTROLLERS if control else ()
     plant = assemble(sludge, tanks, influent, TakacsSettler(), _STREAMS, controllers, name="bsm1")
     loop = "with its two default controllers" if control else "open loop"
-    plant._description = f"Benchmark Simulation Model No. 1 (Alex et al. 2008), {loop}."
-    return plant
+    return with_spec(
+        plant, description=f"Benchmark Simulation Model No. 1 (Alex et al. 2008), {loop}."
+    )
 
 
 def reduced_asm1(*, euler: bool = False) -> Model:
@@ -125,9 +126,14 @@ def _reduced(
         solids=solids,
         factors={"SNH": "f"},
     )
-    plant._start, plant._suited, plant._notes = "initial", "", notes
-    plant._solver = Solver("euler", step=1 / 96) if euler else Solver()
-    plant._description = _process(name).description
+    plant = with_spec(
+        plant,
+        start="initial",
+        auto_method="",
+        notes=notes,
+        solver=Solver("euler", step=1 / 96) if euler else Solver(),
+        description=_process(name).description,
+    )
     initial = {
         f"tank{i}.{k}": x for k, row in _REDUCED_INITIAL.items() for i, x in enumerate(row, 1)
     }

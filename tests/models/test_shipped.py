@@ -49,7 +49,7 @@ TIGHT = jw.Solver(rtol=1e-11)
 @pytest.mark.parametrize("name", sorted({*jw.models.__all__} - {"adm1"}))
 def test_autodiff_agrees_with_finite_differences(name):
     model = getattr(jw.models, name)()
-    values = {key: q.value for key, q in model._quantities.items() if q.value}
+    values = {key: q.value for key, q in model.spec.quantities.items() if q.value}
     times = np.linspace(0, DURATIONS[name], 8)
     function = curves(model, times, values, model.outputs, jw.Solver(rtol=1e-13))
     point = np.array([*values.values()])
@@ -65,7 +65,7 @@ def test_adm1s_derivatives_pass_through_its_ph():
     model = jw.models.adm1()
     p = {name: q.value for name, q in model.parameters.items()}
     start = np.array([q.value for q in model.states.values()])
-    rates = jax.jit(lambda factors: model._equations.rates(0.0, start * factors, p))
+    rates = jax.jit(lambda factors: model.spec.equations.rates(0.0, start * factors, p))
     slopes, shifts = jax.jit(jax.jacfwd(rates))(np.ones(29)), 1e-6 * np.eye(29)
     differences = np.stack([rates(1 + h) - rates(1 - h) for h in shifts], -1) / 2e-6
     size = np.abs(differences).max(axis=1, keepdims=True)

@@ -117,7 +117,7 @@ def test_ar1_on_uneven_steps_draws_and_weighs_with_the_exponential_covariance():
     fit, covariance = jw.fit(made(AR1(0.3, 0.5))), 0.09 * correlation(0.5)
     design = np.column_stack([np.ones(60), T])
     assert_allclose(fit.covariance, np.linalg.inv(design.T @ np.linalg.solve(covariance, design)))
-    information = fit._information
+    information = fit.linearization
     responses = information.scatter.observations(information.level, MEAN, np.eye(60)) - MEAN
     assert_allclose(responses.T @ responses, covariance, atol=1e-12)
 

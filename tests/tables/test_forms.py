@@ -20,7 +20,7 @@ BODY = "0.5,9.25\n1,8.5\n3,4\n"
 
 
 def doubts(problem):
-    return " ".join(f.message for f in problem._findings if f.severity == "warning")
+    return " ".join(f.message for f in problem.spec.findings if f.severity == "warning")
 
 
 @pytest.mark.parametrize(

@@ -59,17 +59,19 @@ def bootstrap(
     samples, seed = as_samples(samples, "samples", 2), as_count(seed, "seed", 0)
     if block is not None and (as_count(block, "block", 1) and method != "block"):
         raise InputError('`block` is for method="block".')
-    if method == "wild" and fit._information.scatter.limit is not None:
+    if method == "wild" and fit.linearization.scatter.limit is not None:
         raise InputError('A censored value has no residual to flip. Use method="parametric".')
     resampler = Resampler.around(fit, method, seed, block)
     guess = FirstGuess.around(fit)
     limits = _QUICK if guess.fallback is None else _THOROUGH
     vectorize = wants_lanes(vectorize, samples, FEWEST_REFITS)
-    refits = Refits(fit.problem._layout, limits, vectorize and is_accelerated())
+    refits = Refits(fit.problem.spec.layout, limits, vectorize and is_accelerated())
     settings = {"analysis": "bootstrap", "method": method, "seed": seed, "block": block}
-    running = running_for(fit.problem, fit._theta, (progress, executor, checkpoint), settings)
+    running = running_for(
+        fit.problem, fit.linearization.theta, (progress, executor, checkpoint), settings
+    )
     # Around a loose fit, or one on a bound, most lanes would give up.
-    if vectorize and guess.fallback is None and not fit._on_bound.any():
+    if vectorize and guess.fallback is None and not fit.linearization.on_bound.any():
         noise = resampler.noise(range(lane_count()))
         refits = refits.in_lanes(resampler.data(noise), guess.starts(noise))
     work = partial(_refit, refits, resampler, guess)

@@ -42,9 +42,9 @@ class FirstGuess:
     @classmethod
     def around(cls, fit: Fit) -> Self:
         """Expand the model around a fit."""
-        layout, directions = fit.problem._layout, fit._information.directions
-        axes = directions.determined / layout.space.stretch(fit._theta)[:, None]
-        centre, slope = layout.space.position(fit._theta), directions.influence
+        layout, directions = fit.problem.spec.layout, fit.linearization.directions
+        axes = directions.determined / layout.space.stretch(fit.linearization.theta)[:, None]
+        centre, slope = layout.space.position(fit.linearization.theta), directions.influence
         bend = _bend(fit, centre, axes)
         known = layout.scatter.known > 0
         groups = np.zeros_like(layout.scatter.group) if known.all() else layout.scatter.group
@@ -53,7 +53,15 @@ class FirstGuess:
             for i in np.unique(groups)
             if bend is not None
         )
-        return cls(layout.space, layout.scatter, centre, axes, slope, surfaces, fit._fallback)
+        return cls(
+            layout.space,
+            layout.scatter,
+            centre,
+            axes,
+            slope,
+            surfaces,
+            fit.linearization.fallback_start,
+        )
 
     def starts(self, noise: Floats) -> Floats:
         """The guess for each row of `noise`, which is in standard deviations."""
@@ -111,15 +119,17 @@ class _Surface(NamedTuple):
 
 def _bend(fit: Fit, centre: Floats, axes: Floats) -> Floats | None:
     """Second derivatives, as differences of the Jacobian: that needs no new compilation."""
-    layout, information = fit.problem._layout, fit._information
-    size = fit._observed.size * information.rank**2
+    layout, information = fit.problem.spec.layout, fit.linearization
+    size = fit.linearization.observed.size * information.rank**2
     nearly_linear = 0 < size <= _MOST_VALUES and np.abs(axes).max() < 0.5
-    if not nearly_linear or fit._on_bound.any() or not layout.scatter.is_plain:
+    if not nearly_linear or fit.linearization.on_bound.any() or not layout.scatter.is_plain:
         return None
     changes = []
     for axis in axes.T:
         theta = layout.space.value(centre + _PROBE * axis)
-        jacobian = Refits(layout).one(fit._observed, theta)[2] * layout.space.stretch(theta)
+        jacobian = Refits(layout).one(fit.linearization.observed, theta)[2] * layout.space.stretch(
+            theta
+        )
         changes.append(jacobian @ axes / information.sd[:, None] - information.directions.influence)
     bend = np.stack(changes, axis=-1) / _PROBE
     return bend if np.isfinite(bend).all() else None

@@ -53,7 +53,7 @@ class Resampler:
     @classmethod
     def around(cls, fit: Fit, method: str, seed: int, block: int | None = None) -> Self:
         """Prepare the residuals of a fit."""
-        information, scatter = fit._information, fit._information.scatter
+        information, scatter = fit.linearization, fit.linearization.scatter
         z, scores, leverage = (
             information.innovations,
             information.normal_scores,
@@ -63,7 +63,7 @@ class Resampler:
         series, too_short, few_blocks = [], [], []
         # Within each series: oxygen and nitrogen noise differ fivefold, so they must not mix.
         keys = ["experiment", "output", *["column"] * (method == "block")]
-        ordered = fit.problem._observations.sort_values("time", kind="stable")
+        ordered = fit.problem.spec.observations.sort_values("time", kind="stable")
         groups = ordered.groupby(keys).groups if method in ("residual", "block") else {}
         for (experiment, output, *_), index in groups.items():
             rows, name = np.array(index), f'{output} in "{experiment}"'
@@ -87,7 +87,14 @@ class Resampler:
         if flipped is not None:  # Each point's variance rests on its own residual alone.
             source, source_dof = np.arange(z.size), [1.0] * z.size
         overall = satterthwaite(response, source, np.array(source_dof))
-        around = (scatter, information.level, fit._predicted, tuple(series), flipped, response)
+        around = (
+            scatter,
+            information.level,
+            fit.linearization.predicted,
+            tuple(series),
+            flipped,
+            response,
+        )
         return cls(seed, *around, overall, tuple(too_short), tuple(few_blocks))
 
     def noise(self, indices: range) -> Floats:

@@ -15,7 +15,7 @@ from jaxwwtp._common.errors import InputError, as_count, as_level, listed, requi
 from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._common.plain import plain
 from jaxwwtp._common.text import format_percent
-from jaxwwtp._objective.problem import Problem
+from jaxwwtp._objective.problem import Problem, problem_of
 from jaxwwtp._optimize.levenberg_marquardt import Optimum
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Bootstrap(Analysis):
     def samples(self) -> pd.DataFrame:
         """The estimates of each refit that converged, indexed by the sample's number."""
         index = pd.Index(np.flatnonzero(self._ends.converged), name="sample")
-        return pd.DataFrame(self._ends.theta[index], index, self._fit.problem._names)
+        return pd.DataFrame(self._ends.theta[index], index, self._fit.problem.spec.names)
 
     @property
     def failed(self) -> int:
@@ -81,7 +81,7 @@ class Bootstrap(Analysis):
             if self._undetermined[j] or len(samples) < 2:
                 rows.append(np.array([-np.inf, np.inf]))
                 continue
-            values, estimate = samples[:, j], self._fit._theta[j]
+            values, estimate = samples[:, j], self._fit.linearization.theta[j]
             at = tails if method == "percentile" else _bca(values, estimate, acceleration, tails)
             # Weibull's rule, the (n + 1)p-th value, is the one that is unbiased in coverage.
             limits = np.quantile(values, at, method="weibull")
@@ -91,14 +91,14 @@ class Bootstrap(Analysis):
                 for x in limits
             ]
             rows.append(np.where(beyond, np.copysign(np.inf, limits), limits))
-        return pd.DataFrame(rows, self._fit.problem._names, ["lower", "upper"])
+        return pd.DataFrame(rows, self._fit.problem.spec.names, ["lower", "upper"])
 
     def problem(self, sample: int) -> Problem:
         """The problem with one sample's data, to look into a refit that failed or strayed."""
         if as_count(sample, "sample", 0) >= (count := len(self._ends.misfit)):
             raise InputError(f"There is no sample {sample}; they run from 0 to {count - 1}.")
         noise = self._resampler.noise(range(sample, sample + 1))[0]
-        return self._fit.problem._with_observed(self._resampler.data(noise))
+        return problem_of(self._fit.problem.spec.with_observed(self._resampler.data(noise)))
 
     def table(self) -> pd.DataFrame:
         """The fit's estimates with the bootstrap's bias, errors and 95% percentile intervals."""
@@ -145,7 +145,7 @@ class Bootstrap(Analysis):
         )
 
     def _review_refits(self) -> Iterator[Finding]:
-        count, names = len(self._ends.misfit), self._fit.problem._names
+        count, names = len(self._ends.misfit), self._fit.problem.spec.names
         if self.failed:
             share = self.failed / count
             message = f"{self.failed:,} of {count:,} refits failed and are left out."
@@ -178,7 +178,7 @@ class Bootstrap(Analysis):
 
     def _review_spread(self) -> Iterator[Finding]:
         fit, samples, known = self._fit, self.samples, ~self._undetermined
-        space, names = fit.problem._layout.space, fit.problem._names
+        space, names = fit.problem.spec.layout.space, fit.problem.spec.names
         shares = ((samples <= space.lower) | (samples >= space.upper)).mean()
         if (pressed := shares[known & (shares > 0.025)]).size:
             counts = listed(f"{name} ({format_percent(x)})" for name, x in pressed.items())

@@ -79,7 +79,7 @@ class IntervalComparison(Result):
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """By parameter, each method's lower and upper end."""
-        names = self.fit.problem._names
+        names = self.fit.problem.spec.names
         each = {
             name: result.intervals(level).reindex(names) for name, result in self._results.items()
         }
@@ -117,7 +117,13 @@ class IntervalComparison(Result):
             for f in self._results[name].findings
             if f.code in _SPOILERS or (f.severity == "failure" and f.code not in shared)
         ]
-        if self._results[name].intervals().reindex(self.fit.problem._names).isna().any(axis=None):
+        if (
+            self._results[name]
+            .intervals()
+            .reindex(self.fit.problem.spec.names)
+            .isna()
+            .any(axis=None)
+        ):
             found.append(Finding("incomplete", "note", f"The {name} lacks some intervals."))
         for check in self._checks:
             # Not having been checked is no merit.

@@ -61,7 +61,7 @@ def compare(
         raise InputError('nested must be a list of pairs, as in [("simpler", "fuller")].')
     require_known([name for pair in pairs for name in pair], fits, "The comparison", "fit")
     for simple, full in pairs:
-        if fits[simple]._parameter_count >= fits[full]._parameter_count:
+        if fits[simple].linearization.parameter_count >= fits[full].linearization.parameter_count:
             raise InputError(
                 f'"{simple}" cannot be a special case of "{full}": it has no fewer parameters.'
             )
@@ -70,16 +70,24 @@ def compare(
 
 
 def _evidence(fit: Fit) -> Any:
-    limit = fit._information.scatter.limit
-    censored = np.zeros(fit._observed.size) if limit is None else fit._observed <= limit
-    return np.array(sorted(zip(fit._observed, censored, strict=True)))
+    limit = fit.linearization.scatter.limit
+    censored = (
+        np.zeros(fit.linearization.observed.size)
+        if limit is None
+        else fit.linearization.observed <= limit
+    )
+    return np.array(sorted(zip(fit.linearization.observed, censored, strict=True)))
 
 
 def _is_nested(simple: Fit, full: Fit) -> bool:
     """Whether `full` can take every value that `simple` can, in the same model and noise."""
-    small, large = simple.problem._layout, full.problem._layout
+    small, large = simple.problem.spec.layout, full.problem.spec.layout
     same = small.structure.system.equations is large.structure.system.equations
-    if not same or small.groups != large.groups or simple._theta.size >= full._theta.size:
+    if (
+        not same
+        or small.groups != large.groups
+        or simple.linearization.theta.size >= full.linearization.theta.size
+    ):
         return False
     for ours, theirs in zip(
         simple.problem.to_dict()["experiments"], full.problem.to_dict()["experiments"], strict=False
@@ -96,10 +104,10 @@ def _is_nested(simple: Fit, full: Fit) -> bool:
         """For each run and quantity, the name of its estimate or else its fixed value."""
         fixed = {
             (i, k): x
-            for i, run in enumerate(fit.problem._runs)
+            for i, run in enumerate(fit.problem.spec.runs)
             for k, x in run.conditions.all_values().items()
         }
-        return fixed | {(i, u.quantity): u.name for u in fit.problem._unknowns for i in u.runs}
+        return fixed | {(i, u.quantity): u.name for u in fit.problem.spec.unknowns for i in u.runs}
 
     ours = roles(simple)
     taken: dict[str, Any] = {}
@@ -133,13 +141,15 @@ class Comparison(Result):
             extra = simple.dof - full.dof + _noise_count(full) - _noise_count(simple)
             ratio = max(2 * (full.log_likelihood - simple.log_likelihood), 0.0)
             plain_noise = all(
-                f._information.scatter.is_plain and _noise_count(f) == f.noise_sd.size == 1
+                f.linearization.scatter.is_plain and _noise_count(f) == f.noise_sd.size == 1
                 for f in (simple, full)
             )
             if extra < 1:
                 row = ("none", np.nan, extra, np.nan)
             elif plain_noise:
-                statistic = np.expm1(min(ratio / full._observed.size, 500)) * full.dof / extra
+                statistic = (
+                    np.expm1(min(ratio / full.linearization.observed.size, 500)) * full.dof / extra
+                )
                 row = ("F", statistic, extra, stats.f.sf(statistic, extra, full.dof))
             else:
                 row = ("likelihood ratio", ratio, extra, stats.chi2.sf(ratio, extra))
@@ -151,7 +161,8 @@ class Comparison(Result):
     def table(self) -> pd.DataFrame:
         """The criteria, the best first, with Akaike and Schwarz weights."""
         rows = {
-            k: (f._parameter_count, f.log_likelihood, f.aicc, f.bic) for k, f in self._fits.items()
+            k: (f.linearization.parameter_count, f.log_likelihood, f.aicc, f.bic)
+            for k, f in self._fits.items()
         }
         table = pd.DataFrame.from_dict(
             rows, "index", columns=["parameters", "log_likelihood", "aicc", "bic"]
@@ -194,7 +205,7 @@ class Comparison(Result):
         if odd := [
             b
             for _, b in self._pairs
-            if self._fits[b]._on_bound.any() or np.isinf(self._fits[b].stderr).any()
+            if self._fits[b].linearization.on_bound.any() or np.isinf(self._fits[b].stderr).any()
         ]:
             message = (
                 f"{listed(dict.fromkeys(odd))} has an estimate on a bound or undetermined, so its "
@@ -229,4 +240,4 @@ class Comparison(Result):
 
 
 def _noise_count(fit: Fit) -> int:
-    return fit._parameter_count - fit._theta.size
+    return fit.linearization.parameter_count - fit.linearization.theta.size

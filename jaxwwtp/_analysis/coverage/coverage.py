@@ -97,14 +97,14 @@ def coverage(
         require_choice(method, METHODS, "A method")
     if "posterior" in methods:
         require_bayes()
-    scatter, levels = fit._information.scatter, fit._information.level
+    scatter, levels = fit.linearization.scatter, fit.linearization.level
     if noise is not None:
         require_noise(noise)
-        require_known(noise._named_outputs(), fit.problem.model.outputs, "The model", "output")
+        require_known(noise.named_outputs(), fit.problem.model.outputs, "The model", "output")
         # The observed values play no part, so none can be wrong for the noise.
         runs = [
             dataclasses.replace(r, noise=noise, observations=r.observations.assign(observed=1.0))
-            for r in fit.problem._runs
+            for r in fit.problem.spec.runs
         ]
         scatter, groups = lay_out_noise(runs)
         if any(group.unknowns for group in groups):
@@ -115,18 +115,23 @@ def coverage(
 
     def check(index: int) -> Any:
         random = generator(seed, Stream.COVERAGE, index)
-        observed = scatter.observations(levels, fit._predicted, scatter.draw(random))
-        again, own_seed = refit(fit, observed, fit._theta), int(random.integers(2**31))
-        return [_holds(again, fit._theta, method, level, own_seed, lanes) for method in methods]
+        observed = scatter.observations(levels, fit.linearization.predicted, scatter.draw(random))
+        again, own_seed = refit(fit, observed, fit.linearization.theta), int(random.integers(2**31))
+        return [
+            _holds(again, fit.linearization.theta, method, level, own_seed, lanes)
+            for method in methods
+        ]
 
     settings = {
         "samples": samples,
         "level": level,
         "seed": seed,
-        "noise": noise and noise._described(),
+        "noise": noise and noise.to_dict(),
     }
     named = settings | {"analysis": "coverage", "methods": methods}
-    running = running_for(fit.problem, fit._theta, (progress, executor, checkpoint), named)
+    running = running_for(
+        fit.problem, fit.linearization.theta, (progress, executor, checkpoint), named
+    )
     chunks = map_chunks(
         lambda rows: np.array([check(i) for i in rows]), samples, 8, False, "Coverage", running
     )
@@ -141,7 +146,10 @@ def _holds(fit: Fit | None, truth: Any, method: str, level: float, seed: int, la
         # The truth is inside if the profile there is below the threshold: one refit, and no walk.
         held = []
         for j, value in enumerate(truth):
-            measure, starts = yardstick(fit, np.eye(truth.size)[j]), (fit._theta, truth)
+            measure, starts = (
+                yardstick(fit, np.eye(truth.size)[j]),
+                (fit.linearization.theta, truth),
+            )
             rises = (measure.t(hold(fit, {j: value}, start).rise) for start in starts)
             held.append(any(tau <= threshold(level, measure.dof) for tau in rises))
         return np.array(held, float)
@@ -223,7 +231,7 @@ class Coverage(Result):
         }
 
     def _frame(self, values: Any) -> pd.DataFrame:
-        return pd.DataFrame(values.T, self._fit.problem._names, self._methods)
+        return pd.DataFrame(values.T, self._fit.problem.spec.names, self._methods)
 
     def options(self) -> dict[str, Any]:
         return self._given

@@ -37,7 +37,7 @@ _NEAR = 0.1  # standard errors
 def curvature(fit: Fit) -> "Curvature":
     """Compare the exact Hessian with the Fisher information, at a fit or at any evaluated point."""
     require_type(fit, Fit, "fit")
-    if not fit._information.rank:
+    if not fit.linearization.rank:
         raise InputError("The data determine no parameter here, so there is no curvature to find.")
     return Curvature(fit)
 
@@ -48,9 +48,9 @@ class Curvature(Analysis):
     title, _method_name = "Curvature", "Hessian"
 
     def __init__(self, fit: Fit) -> None:
-        self._fit, self._names = fit, fit.problem._names
+        self._fit, self._names = fit, fit.problem.spec.names
         self._hessian, faces = second_order.second_order(fit)
-        self._root = fit._information.directions.determined
+        self._root = fit.linearization.directions.determined
         self._eigenvalues = np.linalg.eigvalsh(self._root.T @ self._hessian @ self._root)
         self._covariance = second_order.hessian_covariance(fit, self._hessian)
         self._intrinsic, self._effects = second_order.bates_watts(fit, faces)
@@ -107,7 +107,7 @@ class Curvature(Analysis):
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """t intervals from the Hessian's covariance."""
-        return self._fit._symmetric(np.sqrt(np.diag(self._covariance)), level)
+        return self._fit.linearization.intervals(np.sqrt(np.diag(self._covariance)), level)
 
     def ellipses(self, first: str, second: str, level: float = 0.95) -> pd.DataFrame:
         """The outlines of the joint "Fisher", "Hessian" and "corrected" regions, seen on a pair."""
@@ -128,15 +128,15 @@ class Curvature(Analysis):
 
         `step` is a fraction of each estimate. By default it is halved until the result settles.
         """
-        fit, theta = self._fit, self._fit._theta
+        fit, theta = self._fit, self._fit.linearization.theta
         objective = partial(second_order.objective, fit)
         if step is None:
             sizes = np.minimum(
-                fit.problem._layout.space.stretch(theta), 16 * fit._information.stderr
+                fit.problem.spec.layout.space.stretch(theta), 16 * fit.linearization.stderr
             )
             hessian = searched_hessian(objective, theta, sizes)
         elif 0 < as_number(step, "step") < 1:
-            sizes = np.where(theta != 0, np.abs(theta), fit._sizes)
+            sizes = np.where(theta != 0, np.abs(theta), fit.linearization.sizes)
             hessian = extrapolated_hessian(objective, theta, step * sizes)
         else:
             raise InputError(f"step must be a fraction between 0 and 1, not {step:g}.")
@@ -164,12 +164,12 @@ class Curvature(Analysis):
 
     @property
     def _distance(self) -> float:
-        return float(self._fit._searches.ends.offset[self._fit._best])
+        return float(self._fit.searches.best.offset)
 
     @property
     def _free_eigenvalues(self) -> Floats:
         """Those of the Hessian along the directions that no bound blocks."""
-        _, values, axes = np.linalg.svd(self._root[self._fit._on_bound])
+        _, values, axes = np.linalg.svd(self._root[self._fit.linearization.on_bound])
         free = self._root @ axes[np.count_nonzero(values) :].T
         return np.linalg.eigvalsh(free.T @ self._hessian @ free)
 
@@ -204,7 +204,7 @@ class Curvature(Analysis):
                 "no ellipsoid. Use profile intervals."
             )
             yield Finding("parameter_effects", "warning", message)
-        if (lost := np.isinf(self._fit._information.stderr)).any():
+        if (lost := np.isinf(self._fit.linearization.stderr)).any():
             message = (
                 f"The data do not determine {listed(self._names[lost])}; that direction is left "
                 "out."

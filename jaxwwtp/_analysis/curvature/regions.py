@@ -28,14 +28,14 @@ def exact_surface(fit: Fit, outlines: pd.DataFrame) -> tuple[Any, Any, Any]:
 
     The grid follows the Fisher ellipse, since a square one would miss a thin valley.
     """
-    at, space = fit.problem._names.get_indexer(outlines.columns), fit.problem._layout.space
+    at, space = fit.problem.spec.names.get_indexer(outlines.columns), fit.problem.spec.layout.space
     rim = outlines.loc["Fisher"].to_numpy()[:-1]
-    centre, rim = fit._theta[at], rim[:: len(rim) // _RAYS]
+    centre, rim = fit.linearization.theta[at], rim[:: len(rim) // _RAYS]
     points = centre + np.append(0, _RINGS)[:, None, None] * (rim - centre)
     points = np.clip(points, space.lower[at], space.upper[at])
     rises = np.zeros(points.shape[:2])
     for ray in range(_RAYS):
-        theta = fit._theta
+        theta = fit.linearization.theta
         for ring in range(1, len(points)):
             found = hold(fit, dict(zip(at, points[ring, ray], strict=True)), theta)
             rises[ring, ray], theta = min(found.rise, 1e6), found.theta

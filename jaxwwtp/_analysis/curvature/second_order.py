@@ -32,9 +32,15 @@ class SecondOrder(NamedTuple):
 
 def second_order(fit: Fit) -> SecondOrder:
     """Differentiate a fit's model twice."""
-    layout, information, jacobian = fit.problem._layout, fit._information, fit._jacobian
+    layout, information, jacobian = (
+        fit.problem.spec.layout,
+        fit.linearization,
+        fit.linearization.jacobian,
+    )
     scatter, terms = information.scatter, information.terms
-    bends = np.asarray(_second_derivatives(layout.structure, layout.design, fit._theta))
+    bends = np.asarray(
+        _second_derivatives(layout.structure, layout.design, fit.linearization.theta)
+    )
     if not np.isfinite(bends).all():
         raise SolveError("The model's second derivatives are not finite at the estimates.")
     if scatter.log is not None:  # Those of log(y) are y''/y - y'y'/y^2.
@@ -45,7 +51,7 @@ def second_order(fit: Fit) -> SecondOrder:
     weights = terms.link / (information.group_sd[scatter.group] * terms.fresh)
     slopes = scatter.fresh_part(terms, jacobian) * weights[:, None]
     faces = scatter.fresh_part(terms, bends) * weights[:, None, None]
-    found = density(scatter, information.z, fit._observed)
+    found = density(scatter, information.z, fit.linearization.observed)
     hessian = (slopes.T * found.bend) @ slopes - np.tensordot(found.pull, faces, 1)
     faces = faces * np.reshape(np.sqrt(found.expected), (-1, 1, 1))
     return SecondOrder((hessian + hessian.T) / 2, faces)
@@ -53,21 +59,23 @@ def second_order(fit: Fit) -> SecondOrder:
 
 def objective(fit: Fit, theta: Floats) -> float:
     """The function whose derivatives `second_order` gives."""
-    layout, information = fit.problem._layout, fit._information
+    layout, information = fit.problem.spec.layout, fit.linearization
     scatter, predicted = (
         information.scatter,
         np.asarray(compiled_predict(layout.structure, layout.design, theta)),
     )
-    centre = scatter.terms(information.level.second, predicted, fit._observed).centre
-    z = scatter.innovations(information.terms._replace(centre=centre), fit._observed)
+    centre = scatter.terms(information.level.second, predicted, fit.linearization.observed).centre
+    z = scatter.innovations(information.terms._replace(centre=centre), fit.linearization.observed)
     return float(
-        density(scatter, z / information.group_sd[scatter.group], fit._observed).value.sum()
+        density(
+            scatter, z / information.group_sd[scatter.group], fit.linearization.observed
+        ).value.sum()
     )
 
 
 def hessian_covariance(fit: Fit, hessian: Floats) -> Floats:
     """The Hessian's inverse over the determined directions; NaN if it is not positive definite."""
-    root, fisher = fit._information.directions.determined, fit._information.directions.covariance
+    root, fisher = fit.linearization.directions.determined, fit.linearization.directions.covariance
     relative = root.T @ hessian @ root
     if (np.linalg.eigvalsh(relative) <= 0).any():
         return np.where(np.isinf(fisher), np.inf, np.nan)
@@ -76,7 +84,7 @@ def hessian_covariance(fit: Fit, hessian: Floats) -> Floats:
 
 def joint_limit(fit: Fit, level: float) -> float:
     """p F(p, n - p): the squared distance at which the joint region ends."""
-    rank, dof = max(fit._information.rank, 1), fit._quantile_dof
+    rank, dof = max(fit.linearization.rank, 1), fit.linearization.interval_dof
     return float(
         stats.chi2.ppf(level, rank) if np.isinf(dof) else rank * stats.f.ppf(level, rank, dof)
     )
@@ -84,7 +92,7 @@ def joint_limit(fit: Fit, level: float) -> float:
 
 def bates_watts(fit: Fit, faces: Floats) -> tuple[float, float]:
     """The RMS intrinsic and parameter-effects curvature, times the root of F at 95%."""
-    directions, rank = fit._information.directions, max(fit._information.rank, 1)
+    directions, rank = fit.linearization.directions, max(fit.linearization.rank, 1)
     faces = directions.determined.T @ faces @ directions.determined
     tangential = np.tensordot(directions.influence.T, faces, 1)
 

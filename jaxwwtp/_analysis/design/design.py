@@ -106,8 +106,8 @@ def optimal_design(
     require_known(names, point.chosen, "The problem", "estimated parameter")
     if not measured or not names:
         raise InputError("`outputs` and `focus` each need at least one name.")
-    dropped = {like} if like is not None and template.experiment._planned else set()
-    dropped = dropped if count_done else set(range(len(point.problem._runs)))
+    dropped = {like} if like is not None and template.experiment.spec.planned else set()
+    dropped = dropped if count_done else set(range(len(point.problem.spec.runs)))
     settings = settings_of(point, initial, parameters, doses)
     for name in {setting.name for setting in settings} & {*point.chosen} & {*model.parameters}:
         raise InputError(f"{name} is estimated, so a design cannot choose its value.")
@@ -276,7 +276,7 @@ class OptimalDesign(ExpectedErrors):
         dense = space.planned(space.run(grid, self._choices))
         curves = pd.Series(dense.linearized[0], dense.cells).xs(self._run.name).unstack("output")
         label, factor = time_axis(space.template)
-        units = self._point.problem._units
+        units = self._point.problem.spec.units
         curves = curves.set_axis(pd.Index(grid * factor, name=label))
         draw_samples(
             figure,

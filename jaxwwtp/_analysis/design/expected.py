@@ -55,7 +55,7 @@ class ExpectedErrors(PointResult):
     def __init__(self, point: Point) -> None:
         self._point, self._names = point, point.names
         self._directions = expected_directions(point)
-        self._done = point.problem._observations.observed.notna().to_numpy()
+        self._done = point.problem.spec.observations.observed.notna().to_numpy()
 
     @property
     def stderr(self) -> pd.Series:

@@ -18,7 +18,7 @@ ASSUMED_NOISE = 0.05  # of an output's peak
 
 def errors_with_outputs(point: Point, noise: float, index: int) -> tuple[pd.Series, pd.DataFrame]:
     """For each output that the run at `index` lacks: its sd, and the standard errors with it."""
-    run, levels, errors = point.problem._runs[index], {}, []
+    run, levels, errors = point.problem.spec.runs[index], {}, []
     names = [name for name in point.problem.model.outputs if name not in {*run.observations.output}]
     if names:
         times = max(
@@ -26,15 +26,16 @@ def errors_with_outputs(point: Point, noise: float, index: int) -> tuple[pd.Seri
         )
         every = dataclasses.replace(resampled(run, dict.fromkeys(names, times)), noise=Normal())
         unknowns = [
-            dataclasses.replace(u, runs=(0,) * (index in u.runs)) for u in point.problem._unknowns
+            dataclasses.replace(u, runs=(0,) * (index in u.runs))
+            for u in point.problem.spec.unknowns
         ]
-        layout, rows = point.with_runs([every], unknowns).problem._layout, point_rows(point)
+        layout, rows = point.with_runs([every], unknowns).problem.spec.layout, point_rows(point)
         found = jax.device_get(compiled_linearize(layout.structure, layout.design, point.theta))
         # An output that is undefined at some time tells nothing there.
         parts = (np.split(np.nan_to_num(x, posinf=0, neginf=0), len(names)) for x in found)
         for name, values, slopes in zip(names, *parts, strict=True):
             law = run.noise._law(name)
-            stated = name in run.noise._named_outputs() and not (law.power or law.log)
+            stated = name in run.noise.named_outputs() and not (law.power or law.log)
             if sd := (stated and law.sd) or noise * np.abs(values).max():
                 levels[name] = sd
                 errors.append(expected_directions(point, np.vstack([rows, slopes / sd])).stderr)
@@ -46,7 +47,7 @@ def errors_with_outputs(point: Point, noise: float, index: int) -> tuple[pd.Seri
 
 def rank_outputs(point: Point, focus: Sequence[int], noise: float) -> pd.DataFrame:
     """For the last run: the factor by which each error falls, and its geometric mean in `focus`."""
-    levels, after = errors_with_outputs(point, noise, len(point.problem._runs) - 1)
+    levels, after = errors_with_outputs(point, noise, len(point.problem.spec.runs) - 1)
     gains = (expected_directions(point).stderr / after).fillna(1.0)
     overall = np.exp(np.log(gains.iloc[:, list(focus)]).mean(axis=1))
     table = pd.concat([levels.rename("sd"), overall.rename("gain"), gains], axis=1)

@@ -33,7 +33,7 @@ class DesignSearch:
         """`draws` is a DataFrame of values of some unknowns, or None for the point's own."""
         self._space = space
         whole = space.planned(space.run(np.array(space.window), space.usual()))
-        last = len(whole.problem._runs) - 1
+        last = len(whole.problem.spec.runs) - 1
         thetas = np.tile(whole.theta, (1 if draws is None else len(draws), 1))
         for name in () if draws is None else set(draws) & set(whole.chosen):
             thetas[:, whole.chosen.index(name)] = draws[name]
@@ -41,7 +41,7 @@ class DesignSearch:
         new, done = _only(whole, [last]), _only(whole, list(range(last)))
         priors = np.zeros((len(thetas), thetas.shape[1], thetas.shape[1]))
         for i, theta in enumerate(thetas if last else ()):
-            layout = done.problem._layout
+            layout = done.problem.spec.layout
             predicted, jacobian = jax.device_get(
                 compiled_linearize(layout.structure, layout.design, theta)
             )
@@ -49,7 +49,7 @@ class DesignSearch:
                 layout.scatter, assumed_level(done), predicted, jacobian * sizes[i]
             )
             priors[i] = rows.T @ rows
-        layout, run = new.problem._layout, new.problem._runs[0]
+        layout, run = new.problem.spec.layout, new.problem.spec.runs[0]
         # The second sample of each output, in the engine's order; it shows whether noise is serial.
         entries = [2 * space.outputs.index(name) + 1 for name in layout.structure.system.outputs]
         parts = {k: x for k, x in layout.scatter._asdict().items() if x is not None}
@@ -175,6 +175,6 @@ def _only(point: Point, kept: list[int]) -> Point:
     """Some of a point's runs, with all its unknowns."""
     unknowns = [
         dataclasses.replace(u, runs=tuple(kept.index(i) for i in u.runs if i in kept))
-        for u in point.problem._unknowns
+        for u in point.problem.spec.unknowns
     ]
-    return point.with_runs([point.problem._runs[i] for i in kept], unknowns)
+    return point.with_runs([point.problem.spec.runs[i] for i in kept], unknowns)

@@ -99,7 +99,7 @@ class DesignSpace:
         """The experiment with these times and settings."""
         old = self.template.conditions
         # What is estimated takes its estimate, and not the start that the template gave it.
-        estimated = {u.quantity for u in self.point.problem._unknowns if self.like in u.runs}
+        estimated = {u.quantity for u in self.point.problem.spec.unknowns if self.like in u.runs}
         values = {name: x for name, x in old.values.items() if name not in estimated}
         doses = list(old.doses)
         for setting, choice in zip(self.settings, map(float, choices), strict=True):
@@ -107,7 +107,7 @@ class DesignSpace:
                 values[setting.name] = choice
             else:
                 doses.append(Dose(setting.time, {setting.name: choice}))
-        planned = self.template.experiment._planned and self.template.experiment.name
+        planned = self.template.experiment.spec.planned and self.template.experiment.name
         changed = dataclasses.replace(
             self.template,
             name=self.template.name
@@ -136,15 +136,15 @@ class DesignSpace:
                 name: (series.times, series.values) for name, series in conditions.inputs.items()
             },
             start=conditions.mode if states else None,
-            noise=self.template.experiment._noise,
+            noise=self.template.experiment.spec.noise,
         )
 
 
 def template_of(point: Point, experiment: Any) -> tuple[Run, int | None]:
     """The named or given experiment; by default the last planned one, or else the last."""
-    problem, names = point.problem, [run.name for run in point.problem._runs]
+    problem, names = point.problem, [run.name for run in point.problem.spec.runs]
     if experiment is None:
-        planned = [i for i, run in enumerate(problem._runs) if run.experiment._planned]
+        planned = [i for i, run in enumerate(problem.spec.runs) if run.experiment.spec.planned]
         index = max(planned, default=len(names) - 1)
     elif isinstance(experiment, str):
         require_known([experiment], names, "The problem", "experiment")
@@ -154,5 +154,5 @@ def template_of(point: Point, experiment: Any) -> tuple[Run, int | None]:
     else:
         require_type(experiment, Experiment, "experiment")
         return read_run(problem.model, experiment, "planned", problem.noise), None
-    require_curve(problem._runs[index])
-    return problem._runs[index], index
+    require_curve(problem.spec.runs[index])
+    return problem.spec.runs[index], index

@@ -91,7 +91,7 @@ def _positive(values: Any, what: str) -> list[float]:
 
 def _every(point: Point, step: float) -> Point:
     runs = []
-    for run in point.problem._runs:
+    for run in point.problem.spec.runs:
         require_curve(run)
         times = run.observations.time
         if not 1 <= (count := (times.max() - times.min()) / step + 1e-9) <= _MOST_TIMES:
@@ -117,7 +117,7 @@ def _refitted(
     point: Point, factor: float, count: int, seed: int, running: Running
 ) -> tuple[Floats, int]:
     """The spread of the estimates from simulated data, and how many searches failed."""
-    layout, predicted, theta = point.problem._layout, point.linearized[0], point.theta
+    layout, predicted, theta = point.problem.spec.layout, point.linearized[0], point.theta
     scatter, level = layout.scatter, Level(factor * point.level.sd, point.level.second)
     layout = dataclasses.replace(layout, scatter=scatter._replace(known=factor * scatter.known))
     searches = Refits(layout, Limits(200, 1e-3, 0.0))
@@ -216,7 +216,7 @@ class SamplingSweep(PointResult):
     def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.curves import draw_sweep
 
-        label, factor = time_axis(self._point.problem._runs[0])
+        label, factor = time_axis(self._point.problem.spec.runs[0])
         draw_sweep(
             figure,
             100 * self._expected,

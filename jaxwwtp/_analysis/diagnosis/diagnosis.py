@@ -169,7 +169,7 @@ class Diagnosis(PointResult):
         tie = self._ties.of(j) if error > _PRECISE else Tie(error, error, error, [])
         if tie.partners and tie.alone < 1 and (len(tie.partners) == 1 or error > _PRECISE_ENOUGH):
             return self._tied(j, tie)
-        if np.isinf(error) or fit._searches.ends.runaway[fit._best][j]:
+        if np.isinf(error) or fit.searches.best.runaway[j]:
             return Account("weak", [], "the outputs hardly depend on it at these values", "Fix it.")
         if grade == "on bound":
             return Account(
@@ -244,7 +244,7 @@ class Diagnosis(PointResult):
             for word, sign in (("ratio", -1), ("product", 1)):
                 gradient = np.zeros(len(names))
                 gradient[pair] = np.array([1, sign]) / sizes[pair]
-                joint = float(self._fitted._information.directions.variance(gradient)) ** 0.5
+                joint = float(self._fitted.linearization.directions.variance(gradient)) ** 0.5
                 if 4 * joint < self._relative.iloc[pair].min():
                     reason += f", and only their {word} is well known, to {format_percent(joint)}"
         return Account("tied", partners, reason, remedy)

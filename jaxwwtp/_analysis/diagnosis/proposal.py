@@ -25,7 +25,7 @@ class Proposal(NamedTuple):
 
 def propose(fit: Fit, needy: list[str]) -> Proposal:
     """What would shrink the errors of the `needy`."""
-    point, runs = point_of(fit, "diagnose"), fit.problem._runs
+    point, runs = point_of(fit, "diagnose"), fit.problem.spec.runs
     if len(fit.problem.model.states) > _MOST_STATES:
         raise InputError(
             "The model is large, so call `optimal_design` with the choices that are open."
@@ -33,7 +33,7 @@ def propose(fit: Fit, needy: list[str]) -> Proposal:
     focus = [point.chosen.index(name) for name in needy]
     squares = np.square(point_rows(point)[:, focus])
     shares = (squares / (squares.sum(axis=0) + 1e-300)).sum(axis=1)
-    index = int(np.bincount(fit.problem._observations.run, shares).argmax())
+    index = int(np.bincount(fit.problem.spec.observations.run, shares).argmax())
     if not has_curve(run := runs[index]):
         raise InputError("The outputs depend on columns of the data besides the time.")
     errors, helpers = fit.stderr / np.abs(point.sizes), {}
@@ -44,7 +44,7 @@ def propose(fit: Fit, needy: list[str]) -> Proposal:
     # A new run helps neither with a flaw of structure nor with another run's own value.
     open_to_it = [
         u.name
-        for u in point.problem._unknowns
+        for u in point.problem.spec.unknowns
         if u.name in needy and u.name == u.quantity and np.isfinite(errors[u.name])
     ]
     times = np.unique(run.observations.time)
@@ -67,8 +67,8 @@ def propose(fit: Fit, needy: list[str]) -> Proposal:
 
 def _ranges(fit: Fit, point: Point, index: int) -> dict[str, tuple[float, float]]:
     """Any known initial value may be diluted, and one that is used up may be raised."""
-    model, run = point.problem.model, point.problem._runs[index]
-    estimated = {u.quantity for u in point.problem._unknowns if index in u.runs}
+    model, run = point.problem.model, point.problem.spec.runs[index]
+    estimated = {u.quantity for u in point.problem.spec.unknowns if index in u.runs}
     values = run.conditions.all_values()
     known = [
         k for k in model.states if initial_name(k) not in estimated and values[initial_name(k)] > 0

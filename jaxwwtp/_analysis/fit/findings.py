@@ -29,9 +29,9 @@ TOO_NARROW = (
 def grades(fit: "Fit", relative: Any) -> list[str]:
     """A word for the quality of each estimate."""
     cases = {
-        "undetermined": np.isinf(fit._information.stderr) | fit._searches.ends.runaway[fit._best],
-        "on bound": fit._on_bound,
-        "unconverged": np.full(relative.size, bool(fit._searches.method) and not fit.converged),
+        "undetermined": np.isinf(fit.linearization.stderr) | fit.searches.best.runaway,
+        "on bound": fit.linearization.on_bound,
+        "unconverged": np.full(relative.size, bool(fit.searches.method) and not fit.converged),
         "doubtful": (relative <= POOR) & any(f.code in TOO_NARROW for f in fit._assumptions),
         "good": relative < GOOD,
         "fair": relative <= POOR,
@@ -42,7 +42,7 @@ def grades(fit: "Fit", relative: Any) -> list[str]:
 def conclusion(fit: "Fit") -> str:
     """The verdict's first sentence."""
     severities = {finding.severity for finding in fit.findings}
-    if not fit._searches.method:
+    if not fit.searches.method:
         return f"The given point is {'' if fit.converged else 'not '}an optimum."
     if not fit.converged:
         return "The search did not converge, so these are not the best estimates."
@@ -72,10 +72,10 @@ def review(fit: "Fit") -> Iterator[Finding]:
 
 
 def _convergence(fit: "Fit") -> Iterator[Finding]:
-    searches = fit._searches
+    searches = fit.searches
     if fit.converged:
         return
-    offset, used = searches.ends.offset[fit._best], int(searches.ends.iterations[fit._best])
+    offset, used = searches.best.offset, int(searches.best.iterations)
     distance = f"An optimum lies {offset:.2g} standard errors away or more"
     if not searches.method:
         message = f"{distance}, and errors and intervals hold only at an optimum."
@@ -98,7 +98,7 @@ def _linked(correlation: Any, members: Any, least: float) -> list[Any]:
 
 
 def _undetermined(fit: "Fit") -> Iterator[Finding]:
-    information, names = fit._information, fit.problem._names
+    information, names = fit.linearization, fit.problem.spec.names
     lost, idle = np.isinf(information.stderr), information.directions.idle
     if idle.any() and np.isfinite(information.group_sd).all():
         message = (
@@ -126,9 +126,11 @@ def _undetermined(fit: "Fit") -> Iterator[Finding]:
 
 
 def _combination(fit: "Fit", group: Any) -> str:
-    directions = fit._information.directions.open[group]
-    if group.size == 2 and fit._theta[group].all():
-        along = directions[:, np.abs(directions).sum(axis=0).argmax()] / fit._theta[group]
+    directions = fit.linearization.directions.open[group]
+    if group.size == 2 and fit.linearization.theta[group].all():
+        along = (
+            directions[:, np.abs(directions).sum(axis=0).argmax()] / fit.linearization.theta[group]
+        )
         for sign, word in ((1, "their ratio"), (-1, "their product")):
             if abs(along[0] - sign * along[1]) < 1e-3 * np.abs(along).max():
                 return word
@@ -136,9 +138,10 @@ def _combination(fit: "Fit", group: Any) -> str:
 
 
 def _runaway(fit: "Fit") -> Iterator[Finding]:
-    if (away := fit._searches.ends.runaway[fit._best]).any():
+    if (away := fit.searches.best.runaway).any():
+        names = listed(fit.problem.spec.names[away])
         message = (
-            f"The fit keeps improving as {listed(fit.problem._names[away])} grows without limit, "
+            f"The fit keeps improving as {names} grows without limit, "
             "so that estimate, and any tied to it, only show where the search stopped. Fix it, or "
             "use a simpler model."
         )
@@ -146,18 +149,20 @@ def _runaway(fit: "Fit") -> Iterator[Finding]:
 
 
 def _bounds(fit: "Fit") -> Iterator[Finding]:
-    space, names, limits = fit.problem._layout.space, fit.problem._names, fit.intervals()
-    determined = np.isfinite(fit._information.stderr)
-    if (held := np.flatnonzero(fit._on_bound & determined)).size:
-        sides = np.where(fit._theta <= space.lower, "lower", "upper")
-        places = listed(f"{names[j]} is on its {sides[j]} bound ({fit._theta[j]:g})" for j in held)
+    space, names, limits = fit.problem.spec.layout.space, fit.problem.spec.names, fit.intervals()
+    determined = np.isfinite(fit.linearization.stderr)
+    if (held := np.flatnonzero(fit.linearization.on_bound & determined)).size:
+        sides = np.where(fit.linearization.theta <= space.lower, "lower", "upper")
+        places = listed(
+            f"{names[j]} is on its {sides[j]} bound ({fit.linearization.theta[j]:g})" for j in held
+        )
         message = (
             f"{places}. Linear intervals do not hold there, and estimates that correlate with a "
             "bounded one are shifted too. Widen the bound, or fix the parameter."
         )
         yield Finding("on_bound", "warning", message)
     beyond = ((limits.lower < space.lower) | (limits.upper > space.upper)).to_numpy()
-    if (beyond := beyond & determined & ~fit._on_bound).any():
+    if (beyond := beyond & determined & ~fit.linearization.on_bound).any():
         message = (
             f"The linear interval of {listed(names[beyond])} reaches past a bound, so it is only "
             "a rough guide."
@@ -166,7 +171,7 @@ def _bounds(fit: "Fit") -> Iterator[Finding]:
 
 
 def _precision(fit: "Fit") -> Iterator[Finding]:
-    table, correlation = fit.table(), fit._information.correlation
+    table, correlation = fit.table(), fit.linearization.correlation
     if (poor := table.relative_error[table.quality == "poor"]).size:
         errors = listed(f"{name} ({format_percent(error)})" for name, error in poor.items())
         message = f"The relative error is above {POOR:.0%}, which is poor, for {errors}."
@@ -184,7 +189,7 @@ def _precision(fit: "Fit") -> Iterator[Finding]:
 
 
 def _other_optima(fit: "Fit") -> Iterator[Finding]:
-    ends = fit._searches.ends
+    ends = fit.searches.ends
     if (count := len(ends.misfit)) == 1 or not fit.converged:
         return
     optima, failed = fit.optima, int(np.isinf(ends.misfit).sum())
@@ -204,7 +209,7 @@ def _other_optima(fit: "Fit") -> Iterator[Finding]:
     else:
         yield Finding("starts", "note", message)
     deficit = 2 * (fit.log_likelihood - optima.log_likelihood.iloc[1:])
-    if rivals := int((deficit < scipy.stats.chi2.ppf(0.95, max(fit._information.rank, 1))).sum()):
+    if rivals := int((deficit < scipy.stats.chi2.ppf(0.95, max(fit.linearization.rank, 1))).sum()):
         message = (
             f"The data fit about as well at {counted(rivals, 'other place')}, listed in `optima`. "
             "The intervals cover only the best."

@@ -1,5 +1,6 @@
 """`fit` and `evaluate`."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from jaxwwtp._common.errors import (
 from jaxwwtp._common.limits import STARTS, as_samples
 from jaxwwtp._objective.batches.resuming import Folder, running_for
 from jaxwwtp._objective.predictions import experiment_values
-from jaxwwtp._objective.problem import Problem
+from jaxwwtp._objective.problem import Problem, problem_of
 from jaxwwtp._optimize.levenberg_marquardt import Limits, Optimum
 from jaxwwtp._optimize.multistart import Searches, best_search, spread_starts
 from jaxwwtp._optimize.refits import Refits
@@ -67,7 +68,7 @@ def fit(
     points = spread_starts(
         [*problem.estimate.values()], as_samples(starts, "starts", 1, STARTS), seed
     )
-    refits = Refits(problem._layout, Limits(limit, _TOLERANCE, 0.0))
+    refits = Refits(problem.spec.layout, Limits(limit, _TOLERANCE, 0.0))
 
     def search(indices: range) -> Optimum:
         data = np.broadcast_to(observed, (len(indices), observed.size))
@@ -77,10 +78,10 @@ def fit(
 
         run = lbfgs if method == "l-bfgs" else nelder_mead
         ends, used = zip(
-            *(run(problem._layout, observed, points[i], limit) for i in indices), strict=True
+            *(run(problem.spec.layout, observed, points[i], limit) for i in indices), strict=True
         )
         # Every method is held to the same test of convergence.
-        judged = Refits(problem._layout).chunk(data, np.array(ends))
+        judged = Refits(problem.spec.layout).chunk(data, np.array(ends))
         return judged._replace(iterations=np.array(used))
 
     settings = {"analysis": "fit", "method": method, "seed": seed, "starts": starts, "limit": limit}
@@ -89,11 +90,11 @@ def fit(
     ends = refits.many(search, starts, "Starts", running) if starts > 1 else search(range(1))
     if not np.isfinite(ends.misfit).any():
         raise failure_at(problem, points[0])
-    if not ends.converged[best := best_search(ends)] and problem._solver.method != "rodas4":
+    if not ends.converged[best := best_search(ends)] and problem.spec.solver.method != "rodas4":
         # The search may have stalled where the model turns stiff.
-        changed = problem._with(problem._runs, problem._unknowns)
-        changed._solver = problem._solver_at(ends.theta[best])
-        if changed._solver != problem._solver:
+        solver = problem.spec.solver_at(ends.theta[best])
+        if solver != problem.spec.solver:
+            changed = problem_of(dataclasses.replace(problem.spec, chosen_solver=solver))
             again: dict[str, Any] = {"progress": progress, "executor": executor}
             again["checkpoint"] = checkpoint and Path(checkpoint) / "stiff"
             return fit(changed, starts, seed, method=method, max_iterations=limit, **again)
@@ -103,7 +104,7 @@ def fit(
 def refit(fitted: Fit, observed: Floats, start: Floats) -> Fit | None:
     """A fit's problem searched again, on these data from this start; None if that fails."""
     method, limit = "levenberg-marquardt", ITERATIONS["levenberg-marquardt"]
-    refits = Refits(fitted.problem._layout, Limits(limit, _TOLERANCE, 0.0))
+    refits = Refits(fitted.problem.spec.layout, Limits(limit, _TOLERANCE, 0.0))
     end, predicted, jacobian = refits.one(observed, start)
     searches = Searches(method, 0, limit, start[None], Optimum(*(np.array([x]) for x in end)))
     return Fit(fitted.problem, searches, observed, predicted, jacobian) if end.converged else None
@@ -138,7 +139,7 @@ def evaluate(problem: Problem, parameters: Mapping[str, float] | None = None) ->
                 f"{name} = {theta[-1]:g} is outside its bounds, {start.lower:g} to {start.upper:g}."
             )
     point = np.array([theta])
-    ends = Refits(problem._layout).chunk(observed[None], point)
+    ends = Refits(problem.spec.layout).chunk(observed[None], point)
     if not np.isfinite(ends.misfit[0]):
         raise failure_at(problem, point[0])
     return fit_at(problem, Searches("", 0, 0, point, ends), observed)
@@ -146,30 +147,30 @@ def evaluate(problem: Problem, parameters: Mapping[str, float] | None = None) ->
 
 def _observed(problem: Problem) -> Floats:
     require_type(problem, Problem, "problem")
-    problem._require_data()
-    return np.array(problem._observations.observed, float)
+    problem.spec.require_data()
+    return np.array(problem.spec.observations.observed, float)
 
 
 def fit_at(problem: Problem, searches: Searches, observed: Floats) -> Fit:
     """The result of searches on the problem's data, or on others of the same layout."""
     theta = searches.ends.theta[best_search(searches.ends)]
-    _, predicted, jacobian = Refits(problem._layout).one(observed, theta)
+    _, predicted, jacobian = Refits(problem.spec.layout).one(observed, theta)
     return Fit(problem, searches, observed, predicted, jacobian)
 
 
 def failure_at(problem: Problem, theta: Floats) -> SolveError:
     """Why the model, or its Jacobian, cannot be computed at a point."""
-    layout, model = problem._layout, problem.model
+    layout, model = problem.spec.layout, problem.model
     system = layout.structure.system
     rows = np.asarray(experiment_values(layout.structure, layout.design, jax.numpy.asarray(theta)))
-    for i, (run, row) in enumerate(zip(problem._runs, rows, strict=True)):
+    for i, (run, row) in enumerate(zip(problem.spec.runs, rows, strict=True)):
         schedule: Any = jax.tree.map(lambda x, i=i: x[i], layout.design.schedules)
         outputs, outcome = jax.device_get(compiled_trajectory(system, row, schedule))
         # An output may be undefined at a time when only another one is measured.
-        cells = layout.design.cells[problem._observations.run == i] - i * outputs.size
+        cells = layout.design.cells[problem.spec.observations.run == i] - i * outputs.size
         measured = np.isin(np.arange(outputs.size), cells).reshape(outputs.shape)
         if not np.isfinite(outputs[measured]).all():
-            values = dict(zip(model._quantities, row, strict=True))
+            values = dict(zip(model.spec.quantities, row, strict=True))
             outputs = np.where(measured, outputs, 0.0)
             return solve_error(model, system, values, schedule, outputs, outcome, run.name)
     point = listed(f"{name} = {x:.6g}" for name, x in zip(problem.estimate, theta, strict=True))

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy
 from numpy.typing import NDArray
 
-from jaxwwtp._common.arrays import Floats
+from jaxwwtp._common.arrays import Flags, Floats
+from jaxwwtp._common.errors import as_level
 from jaxwwtp._objective.likelihood.arrays import Level, Scatter, Terms
 from jaxwwtp._objective.likelihood.density import density, level_of, rounding_squares
+from jaxwwtp._objective.spec import ProblemSpec
 from jaxwwtp._optimize.levenberg_marquardt import rank_cutoff
 
 _FEWEST_DOF = 0.5
@@ -64,7 +67,7 @@ def split_directions(weighted: Floats, least_effect: Floats, cutoff: float) -> D
 
 
 @dataclass(frozen=True, eq=False)
-class Information:
+class Linearization:
     """The linearised uncertainty of a fit.
 
     Attributes:
@@ -74,6 +77,11 @@ class Information:
         exact: The groups whose residuals are no larger than the solver's error.
     """
 
+    spec: ProblemSpec
+    theta: Floats
+    predicted: Floats
+    jacobian: Floats
+    sizes: Floats
     directions: Directions
     scatter: Scatter
     level: Level
@@ -165,6 +173,41 @@ class Information:
         response = self.directions.determined @ self.directions.influence.T
         return satterthwaite(response, self.scatter.group, self.level_dof)
 
+    @property
+    def on_bound(self) -> Flags:
+        """Which estimates lie on a bound."""
+        space = self.spec.layout.space
+        return (self.theta <= space.lower) | (self.theta >= space.upper)
+
+    @property
+    def fallback_start(self) -> Floats | None:
+        """A second start for refits, if the fit is so loose that it may lie on a plateau."""
+        loose = self.stderr > self.spec.layout.space.stretch(self.theta)
+        return np.array([u.start.value for u in self.spec.unknowns]) if loose.any() else None
+
+    @property
+    def parameter_count(self) -> int:
+        """The estimates and the unknown noise parameters."""
+        return self.theta.size + sum(len(group.unknowns) for group in self.spec.layout.groups)
+
+    @property
+    def interval_dof(self) -> float:
+        """The degrees of freedom of an interval's t; infinite if every sd is known."""
+        return np.inf if self.scatter.known.all() else max(self.dof, 1)
+
+    def quantile(self, level: float) -> float:
+        """The standard errors that an interval reaches to either side."""
+        return float(scipy.stats.t.isf((1 - as_level(level)) / 2, self.interval_dof))
+
+    def intervals(self, stderr: Floats, level: float, dof: Floats | None = None) -> pd.DataFrame:
+        """t intervals around the estimates, by default on the fit's degrees of freedom."""
+        tail = (1 - as_level(level)) / 2
+        half = scipy.stats.t.isf(tail, self.interval_dof if dof is None else dof) * np.asarray(
+            stderr
+        )
+        limits = {"lower": self.theta - half, "upper": self.theta + half}
+        return pd.DataFrame(limits, self.spec.names)
+
     def dof_along(self, gradient: Floats) -> float:
         """The degrees of freedom of the variance of a quantity with this gradient."""
         response = gradient @ self.directions.determined @ self.directions.influence.T
@@ -180,15 +223,13 @@ def satterthwaite(response: Floats, source: Any, dof: Floats) -> Floats:
     return np.asarray(1 / np.maximum((shares**2 / dof).sum(axis=1), 1e-12))
 
 
-def information(
-    scatter: Scatter,
-    observed: Floats,
-    predicted: Floats,
-    jacobian: Floats,
-    sizes: Any,
-    precision: float,
-) -> Information:
-    """The information at a point. `sizes` are the parameters' orders of magnitude."""
+def linearize_at(
+    spec: ProblemSpec, theta: Floats, observed: Floats, predicted: Floats, jacobian: Floats
+) -> Linearization:
+    """The information at a point, from the predictions and their Jacobian there."""
+    layout = spec.layout
+    scatter, precision = layout.scatter, layout.structure.system.precision
+    sizes = np.maximum(np.abs(theta), layout.space.size)
     best = level_of(scatter, predicted, observed, precision)
     terms = scatter.terms(best.second, predicted, observed)
     innovations, known = scatter.innovations(terms, observed), scatter.known > 0
@@ -208,4 +249,18 @@ def information(
     floor = rounding_squares(scatter, terms, predicted, precision)
     exact = ~known & (scatter.total(innovations**2) < 1e4 * floor)
     z = innovations / sd[scatter.group]
-    return Information(split(sd), scatter, Level(sd, best.second), dof, terms, z, observed, exact)
+    return Linearization(
+        spec,
+        theta,
+        predicted,
+        jacobian,
+        sizes,
+        split(sd),
+        scatter,
+        Level(sd, best.second),
+        dof,
+        terms,
+        z,
+        observed,
+        exact,
+    )

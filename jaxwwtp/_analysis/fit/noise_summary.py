@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 def noise_table(fit: "Fit") -> pd.DataFrame:
     """Each group's sd, and its relative error or correlation time if it has one."""
     rows = {}
-    for group, sd, second in zip(fit.problem._layout.groups, *fit._information.level, strict=True):
+    for group, sd, second in zip(
+        fit.problem.spec.layout.groups, *fit.linearization.level, strict=True
+    ):
         others = {"knee": {"relative": sd / second}, "tau": {"tau": second}}
         rows[group.name] = {"sd": sd} | others.get(group.second, {})
     return pd.DataFrame.from_dict(rows, "index")
@@ -28,10 +30,12 @@ def noise_table(fit: "Fit") -> pd.DataFrame:
 def noise_sentence(fit: "Fit") -> str:
     """The noise parameters in one line."""
     problem, parts = fit.problem, []
-    scatter = problem._layout.scatter
+    scatter = problem.spec.layout.scatter
     in_units = scatter.power is None and scatter.log is None
-    for group, (name, row) in zip(problem._layout.groups, noise_table(fit).iterrows(), strict=True):
-        words = [name, f"{row.sd:.3g}", problem._units.get(name) if in_units else ""]
+    for group, (name, row) in zip(
+        problem.spec.layout.groups, noise_table(fit).iterrows(), strict=True
+    ):
+        words = [name, f"{row.sd:.3g}", problem.spec.units.get(name) if in_units else ""]
         if group.second == "knee":
             words.append(f"plus {100 * row.relative:.3g}%")
         if group.second == "tau":
@@ -76,12 +80,12 @@ class NewNoise(NamedTuple):
 def new_noise(problem: Problem, run: Run, output: str) -> NewNoise | None:
     """None if the output's noise is unknown, or differs between experiments other than this one."""
     law = run.noise._law(output)
-    if run not in problem._runs and law.sd is not None and (not law.second or law.second_value):
+    if run not in problem.spec.runs and law.sd is not None and (not law.second or law.second_value):
         return NewNoise(law, None)
-    data, scatter = problem._observations, problem._layout.scatter
+    data, scatter = problem.spec.observations, problem.spec.layout.scatter
     rows = (data.output == output).to_numpy()
-    if run in problem._runs and (own := rows & (data.experiment == run.name).to_numpy()).any():
+    if run in problem.spec.runs and (own := rows & (data.experiment == run.name).to_numpy()).any():
         rows = own
     if (groups := np.unique(scatter.group[rows])).size != 1:
         return None
-    return NewNoise(problem._runs[data.run[rows].iloc[0]].noise._law(output), int(groups[0]))
+    return NewNoise(problem.spec.runs[data.run[rows].iloc[0]].noise._law(output), int(groups[0]))

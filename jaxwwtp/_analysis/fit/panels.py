@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def fit_panels(fit: "Fit") -> list[Panel]:
     """One panel for each experiment and measured output, with time as the data give it."""
     problem, residuals, panels = fit.problem, fit.residuals, []
-    for run in problem._runs:
+    for run in problem.spec.runs:
         rows = residuals[residuals.experiment == run.name]
         start = 0.0 if run.conditions.is_dynamic else rows.time.min()
         grid = np.linspace(start, rows.time.max(), 256)
@@ -27,7 +27,7 @@ def fit_panels(fit: "Fit") -> list[Panel]:
             if band is not None and (points.weight != 1).any():
                 # A band for weight 1 would not describe these points.
                 band = band.assign(new_lower=np.nan, new_upper=np.nan)
-            unit = problem._units[output]
+            unit = problem.spec.units[output]
             panels.append(
                 Panel(
                     title=panel_title(run),
@@ -55,4 +55,4 @@ def time_axis(run: Run) -> tuple[str, float]:
 
 def panel_title(run: Run) -> str:
     """An experiment's name, which says if its data were generated."""
-    return run.name + " (synthetic)" * run.experiment._synthetic
+    return run.name + " (synthetic)" * run.experiment.spec.synthetic

@@ -26,7 +26,7 @@ STATISTICS = ("value", "stderr", "lower", "upper", "new_lower", "new_upper")
 
 def chosen_run(problem: Problem, experiment: str | Experiment) -> tuple[Run, dict[str, int]]:
     """The run to predict, and the estimate that each model quantity takes in it."""
-    unknowns, names = problem._unknowns, [run.name for run in problem._runs]
+    unknowns, names = problem.spec.unknowns, [run.name for run in problem.spec.runs]
     if isinstance(experiment, Experiment) and experiment not in problem.experiments:
         run = read_run(problem.model, experiment, experiment.name, Normal())
         own = {*run.conditions.values, *run.conditions.inputs}
@@ -41,7 +41,9 @@ def chosen_run(problem: Problem, experiment: str | Experiment) -> tuple[Run, dic
     else:
         require_known([experiment], names, "The problem", "experiment")
         index = names.index(experiment)
-    return problem._runs[index], {u.quantity: j for j, u in enumerate(unknowns) if index in u.runs}
+    return problem.spec.runs[index], {
+        u.quantity: j for j, u in enumerate(unknowns) if index in u.runs
+    }
 
 
 def has_curve(run: Run) -> bool:
@@ -67,8 +69,8 @@ def linearized_curves(
     """All outputs as (times, outputs), and their gradients as (times, outputs, estimates)."""
     require_curve(run)
     model, conditions = problem.model, run.conditions
-    varied = tuple(sorted(problem._layout.structure.varied))  # as Monte Carlo has them
-    system = conditions.system(model.outputs, problem._solver)
+    varied = tuple(sorted(problem.spec.layout.structure.varied))  # as Monte Carlo has them
+    system = conditions.system(model.outputs, problem.spec.solver)
     values = conditions.all_values() | {name: theta[j] for name, j in slots.items()}
     grid, positions = sorted_and_padded(times)
     schedule = conditions.schedule(grid, system.inputs)
@@ -85,17 +87,17 @@ def linearized_curves(
 
 def bands(fit: "Fit", experiment: str | Experiment, times: Any, level: float) -> pd.DataFrame:
     """Each output's curve, its band, and the band of a new observation of weight 1."""
-    problem, quantile = fit.problem, fit._quantile(level)
+    problem, quantile = fit.problem, fit.linearization.quantile(level)
     run, slots = chosen_run(problem, experiment)
-    curves, gradients = linearized_curves(problem, fit._theta, run, slots, times)
+    curves, gradients = linearized_curves(problem, fit.linearization.theta, run, slots, times)
     columns = {}
     for i, output in enumerate(problem.model.outputs):
-        value, variance = curves[:, i], fit._information.directions.variance(gradients[:, i])
+        value, variance = curves[:, i], fit.linearization.directions.variance(gradients[:, i])
         half = quantile * np.sqrt(variance)
         noise, new = new_noise(problem, run, output), (np.nan * value, np.nan * value)
         if noise is not None:
             new = noise.band(
-                fit._information.level, value, variance**0.5, quantile, (1 - level) / 2
+                fit.linearization.level, value, variance**0.5, quantile, (1 - level) / 2
             )
         columns[output] = (value, np.sqrt(variance), value - half, value + half, *new)
     return band_table(times, columns)

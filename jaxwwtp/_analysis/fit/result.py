@@ -5,25 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from jaxwwtp._analysis.fit import findings as fit_findings
 from jaxwwtp._analysis.fit.checks.derivatives import check_derivatives
 from jaxwwtp._analysis.fit.checks.noise import review_noise
 from jaxwwtp._analysis.fit.checks.residual_tests import autocorrelation, residual_tests
 from jaxwwtp._analysis.fit.checks.residuals import review_residuals
-from jaxwwtp._analysis.fit.information import information
+from jaxwwtp._analysis.fit.information import linearize_at
 from jaxwwtp._analysis.fit.noise_summary import noise_sentence, noise_table
 from jaxwwtp._analysis.fit.panels import fit_panels
 from jaxwwtp._analysis.fit.prediction import bands, by_experiment
 from jaxwwtp._common.arrays import Floats
-from jaxwwtp._common.errors import as_count, as_level, counted
+from jaxwwtp._common.errors import as_count, counted
 from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._common.plain import plain
 from jaxwwtp._common.result import Result
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._objective.problem import Problem
-from jaxwwtp._optimize.multistart import Searches, best_search, label_optima
+from jaxwwtp._optimize.multistart import Searches, label_optima
 from jaxwwtp._simulation.simulate import as_times
 
 if TYPE_CHECKING:
@@ -43,17 +42,11 @@ class Fit(Result):
         predicted: Floats,
         jacobian: Floats,
     ) -> None:
-        self._problem, self._searches = problem, searches
-        self._predicted, self._jacobian = predicted, jacobian
-        self._best = best_search(searches.ends)
-        self._theta: Floats = searches.ends.theta[self._best]
-        self._observed: Floats = observed
-        layout = problem._layout
-        self._sizes = np.maximum(np.abs(self._theta), layout.space.size)
-        self._on_bound = (self._theta <= layout.space.lower) | (self._theta >= layout.space.upper)
-        precision = layout.structure.system.precision
-        self._information = information(
-            layout.scatter, self._observed, predicted, jacobian, self._sizes, precision
+        self._problem = problem
+        # For the package's own use.
+        self.searches = searches
+        self.linearization = linearize_at(
+            problem.spec, searches.best.theta, observed, predicted, jacobian
         )
 
     @property
@@ -64,41 +57,43 @@ class Fit(Result):
     @property
     def estimates(self) -> pd.Series:
         """The estimates by name."""
-        return pd.Series(self._theta, self._problem._names, name="estimate", copy=True)
+        return pd.Series(
+            self.linearization.theta, self._problem.spec.names, name="estimate", copy=True
+        )
 
     @property
     def stderr(self) -> pd.Series:
         """Standard errors from the Fisher information; infinite for what is not determined."""
-        return pd.Series(self._information.stderr, self._problem._names, name="stderr")
+        return pd.Series(self.linearization.stderr, self._problem.spec.names, name="stderr")
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The inverse of the Fisher information."""
-        names = self._problem._names
-        return pd.DataFrame(self._information.directions.covariance, names, names)
+        names = self._problem.spec.names
+        return pd.DataFrame(self.linearization.directions.covariance, names, names)
 
     @property
     def correlation(self) -> pd.DataFrame:
         """The correlations of the estimates."""
-        names = self._problem._names
-        return pd.DataFrame(self._information.correlation, names, names)
+        names = self._problem.spec.names
+        return pd.DataFrame(self.linearization.correlation, names, names)
 
     @property
     def residuals(self) -> pd.DataFrame:
         """The problem's `data`, with `fitted`, `residual` (observed less fitted) and `scaled`."""
-        residual = self._observed - self._predicted
+        residual = self.linearization.observed - self.linearization.predicted
         return self._problem.data.assign(
-            observed=self._observed,
-            fitted=self._predicted,
+            observed=self.linearization.observed,
+            fitted=self.linearization.predicted,
             residual=residual,
-            scaled=self._information.normal_scores,
+            scaled=self.linearization.normal_scores,
         )
 
     @property
     def noise_sd(self) -> pd.Series:
         """The noise's standard deviation, as given or as estimated without bias in its square."""
-        names = [group.name for group in self._problem._layout.groups]
-        return pd.Series(self._information.group_sd, names, name="sd", copy=True)
+        names = [group.name for group in self._problem.spec.layout.groups]
+        return pd.Series(self.linearization.group_sd, names, name="sd", copy=True)
 
     @property
     def noise_parameters(self) -> pd.DataFrame:
@@ -117,53 +112,61 @@ class Fit(Result):
     @property
     def sse(self) -> float:
         """The sum of squared residuals, weighted by the noise's `weights` only."""
-        weighted = (self._observed - self._predicted) * self._problem._layout.scatter.root_weight
+        weighted = (
+            self.linearization.observed - self.linearization.predicted
+        ) * self._problem.spec.layout.scatter.root_weight
         return float(weighted @ weighted)
 
     @property
     def dof(self) -> int:
         """The data points less the parameter directions that they determine."""
-        return self._information.dof
+        return self.linearization.dof
 
     @property
     def log_likelihood(self) -> float:
         """The log-likelihood, with each unknown sd at its most likely value."""
-        return -float(self._searches.ends.misfit[self._best])
+        return -float(self.searches.best.misfit)
 
     @property
     def converged(self) -> bool:
         """Whether the optimum is within a hundredth of a standard error of the estimates."""
-        return bool(self._searches.ends.converged[self._best])
+        return bool(self.searches.best.converged)
 
     @property
     def aic(self) -> float:
         """Akaike's criterion. Unknown noise levels count as parameters."""
-        return 2 * self._parameter_count - 2 * self.log_likelihood
+        return 2 * self.linearization.parameter_count - 2 * self.log_likelihood
 
     @property
     def aicc(self) -> float:
         """AIC corrected for small samples (Hurvich & Tsai 1989)."""
-        k, spare = self._parameter_count, self._observed.size - self._parameter_count - 1
+        k, spare = (
+            self.linearization.parameter_count,
+            self.linearization.observed.size - self.linearization.parameter_count - 1,
+        )
         return self.aic + 2 * k * (k + 1) / spare if spare > 0 else np.inf
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion."""
-        return float(self._parameter_count * np.log(self._observed.size) - 2 * self.log_likelihood)
+        return float(
+            self.linearization.parameter_count * np.log(self.linearization.observed.size)
+            - 2 * self.log_likelihood
+        )
 
     @property
     def starts(self) -> pd.DataFrame:
         """Each search: which of the `optima` it found (0 for none), where it ended and began."""
-        ends, names = self._searches.ends, self._problem._names
+        ends, names = self.searches.ends, self._problem.spec.names
         outcome = {
-            "optimum": label_optima(ends, self._information.stderr, self._sizes),
+            "optimum": label_optima(ends, self.linearization.stderr, self.linearization.sizes),
             "log_likelihood": -ends.misfit,
             "iterations": ends.iterations,
         }
         parts = [
             pd.DataFrame(outcome),
             pd.DataFrame(ends.theta, columns=list(names)),
-            pd.DataFrame(self._searches.starts, columns=[f"{name} start" for name in names]),
+            pd.DataFrame(self.searches.starts, columns=[f"{name} start" for name in names]),
         ]
         return pd.concat(parts, axis=1).rename_axis("start").copy()
 
@@ -172,12 +175,12 @@ class Fit(Result):
         """The distinct optima, the best first, and how many searches found each."""
         starts = self.starts.sort_values("log_likelihood", ascending=False, kind="stable")
         groups = starts[starts.optimum > 0].groupby("optimum")
-        best = groups[["log_likelihood", *self._problem._names]].first()
+        best = groups[["log_likelihood", *self._problem.spec.names]].first()
         return pd.concat([groups.size().rename("found"), best], axis=1)
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Linear confidence intervals: Student's t, or normal if all noise levels are known."""
-        return self._symmetric(self._information.stderr, level)
+        return self.linearization.intervals(self.linearization.stderr, level)
 
     def predict(
         self, times: Any, experiment: str | Experiment | None = None, level: float = 0.95
@@ -196,7 +199,7 @@ class Fit(Result):
         times = as_times(times, self._problem.model)
         if experiment is not None:
             return bands(self, experiment, times, level)
-        names = (run.name for run in self._problem._runs)
+        names = (run.name for run in self._problem.spec.runs)
         return by_experiment({name: bands(self, name, times, level) for name in names})
 
     def table(self) -> pd.DataFrame:
@@ -211,7 +214,7 @@ class Fit(Result):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        return gravest_first([*fit_findings.review(self), *self._problem._findings])
+        return gravest_first([*fit_findings.review(self), *self._problem.spec.findings])
 
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""
@@ -234,7 +237,7 @@ class Fit(Result):
                 "quality": table.quality,
                 "units": table.unit,
                 "settings": self.options(),
-                "runaway": list(self._problem._names[self._searches.ends.runaway[self._best]]),
+                "runaway": list(self._problem.spec.names[self.searches.best.runaway]),
                 "starts": self.starts.to_dict("list"),
                 "optima": self.optima.to_dict("records"),
                 "residuals": self.residuals.to_dict("list"),
@@ -251,36 +254,12 @@ class Fit(Result):
         """The assumptions behind the errors that do not hold."""
         return (*check_derivatives(self), *review_noise(self), *review_residuals(self))
 
-    @property
-    def _fallback(self) -> Floats | None:
-        """A second start for refits, if the fit is so loose that it may lie on a plateau."""
-        loose = self._information.stderr > self._problem._layout.space.stretch(self._theta)
-        return np.array([s.value for s in self._problem.estimate.values()]) if loose.any() else None
-
-    @property
-    def _parameter_count(self) -> int:
-        return self._theta.size + sum(len(group.unknowns) for group in self._problem._layout.groups)
-
-    @property
-    def _quantile_dof(self) -> float:
-        return np.inf if self._problem._layout.scatter.known.all() else max(self.dof, 1)
-
-    def _quantile(self, level: float) -> float:
-        return float(scipy.stats.t.isf((1 - as_level(level)) / 2, self._quantile_dof))
-
-    def _symmetric(self, stderr: Any, level: float, dof: Any = None) -> pd.DataFrame:
-        """t intervals around the estimates, by default on the fit's degrees of freedom."""
-        dof = self._quantile_dof if dof is None else dof
-        half = scipy.stats.t.isf((1 - as_level(level)) / 2, dof) * np.asarray(stderr)
-        limits = {"lower": self._theta - half, "upper": self._theta + half}
-        return pd.DataFrame(limits, self._problem._names)
-
     def heading(self) -> str:
-        action = "Fit" if self._searches.method else "Evaluation"
+        action = "Fit" if self.searches.method else "Evaluation"
         return (
             f'{action} of the model "{self._problem.model.name}": '
-            f"{counted(self._observed.size, 'point')} from "
-            f"{counted(len(self._problem._runs), 'experiment')}, with 95% intervals"
+            f"{counted(self.linearization.observed.size, 'point')} from "
+            f"{counted(len(self._problem.spec.runs), 'experiment')}, with 95% intervals"
         )
 
     def details(self) -> list[str]:
@@ -292,7 +271,7 @@ class Fit(Result):
         ]
 
     def options(self) -> dict[str, Any]:
-        method, seed, limit, starts, _ = self._searches
+        method, seed, limit, starts, _ = self.searches
         if not method:
             return {"method": "none: a given point"}
         return {"method": method, "starts": len(starts), "seed": seed, "max_iterations": limit}

@@ -26,18 +26,22 @@ class Point(NamedTuple):
 
 def hold(fit: Fit, held: Mapping[int, float], start: Floats) -> Point:
     """Hold estimates by closing their bounds on them, which needs no new compilation."""
-    layout, at, values = fit.problem._layout, list(held), list(held.values())
+    layout, at, values = fit.problem.spec.layout, list(held), list(held.values())
     lower, upper, start = layout.space.lower.copy(), layout.space.upper.copy(), start.copy()
     lower[at] = upper[at] = start[at] = values
     end = Refits(layout, _LIMITS, space=layout.space._replace(lower=lower, upper=upper)).one(
-        fit._observed, start
+        fit.linearization.observed, start
     )[0]
     return Point(values[0], end.theta, end.misfit + fit.log_likelihood, bool(end.converged))
 
 
 def descend(fit: Fit) -> Floats:
     """Where a search from the fit's point ends, with nothing held."""
-    return np.asarray(Refits(fit.problem._layout, _LIMITS).one(fit._observed, fit._theta)[0].theta)
+    return np.asarray(
+        Refits(fit.problem.spec.layout, _LIMITS)
+        .one(fit.linearization.observed, fit.linearization.theta)[0]
+        .theta
+    )
 
 
 class Derived:
@@ -57,11 +61,13 @@ class Derived:
 
     def draw_to(self, fit: Fit, target: float, sd: float, start: Floats) -> Point:
         """The best point with a penalty of ((value - target) / sd)^2 / 2."""
-        layout = fit.problem._layout
+        layout = fit.problem.spec.layout
         setting = Setting(
             layout.design, layout.scatter, layout.space, _LIMITS, np.array([target, sd])
         )
-        end = jax.device_get(self._search(layout.structure, setting, fit._observed, start)[0])
+        end = jax.device_get(
+            self._search(layout.structure, setting, fit.linearization.observed, start)[0]
+        )
         value = float(self.linearized(end.theta)[0])
         rise = end.misfit - 0.5 * ((value - target) / sd) ** 2 + fit.log_likelihood
         return Point(value, end.theta, rise, bool(end.converged))

@@ -27,11 +27,13 @@ class Yardstick(NamedTuple):
 
 def yardstick(fit: Fit, gradient: Any = None) -> Yardstick:
     """For the quantity with this gradient, or else for the fit as a whole."""
-    information, scatter = fit._information, fit._information.scatter
+    information, scatter = fit.linearization, fit.linearization.scatter
     determined = gradient is not None and 0 < information.directions.variance(gradient) < np.inf
-    dof = min(information.dof_along(gradient) if determined else fit._quantile_dof, 1e12)
+    dof = min(
+        information.dof_along(gradient) if determined else fit.linearization.interval_dof, 1e12
+    )
     seconds = 0 if scatter.seek_second is None else scatter.seek_second.sum()
-    shrink = 1.0 if dof > 1e9 else max(fit.dof - seconds, 1) / fit._observed.size
+    shrink = 1.0 if dof > 1e9 else max(fit.dof - seconds, 1) / fit.linearization.observed.size
     if not determined or scatter.gap is None or not seconds:
         return Yardstick(dof, shrink)
     variance, bias = _effect_of_correlation_times(fit, gradient)
@@ -46,9 +48,13 @@ def _effect_of_correlation_times(fit: Fit, gradient: Any) -> tuple[float, float]
     A fit absorbs slow noise, so the correlation comes out too low. The bias is the first-order
     difference between maximum likelihood and its restricted form (Harville 1977).
     """
-    information, step = fit._information, 1e-5
+    information, step = fit.linearization, 1e-5
     scatter, terms, directions = information.scatter, information.terms, information.directions
-    moved = scatter.terms(information.level.second * np.exp(step), fit._predicted, fit._observed)
+    moved = scatter.terms(
+        information.level.second * np.exp(step),
+        fit.linearization.predicted,
+        fit.linearization.observed,
+    )
     widening, carried = np.log(moved.fresh / terms.fresh) / step, (moved.carry - terms.carry) / step
     direction = gradient @ directions.determined
     direction, variance, bias = direction / np.linalg.norm(direction), 0.0, 0.0
@@ -61,7 +67,9 @@ def _effect_of_correlation_times(fit: Fit, gradient: Any) -> tuple[float, float]
         if not scatter.gap[rows].any() or precision < 1e-12:
             continue
         slopes = directions.influence[rows]
-        earlier = fit._jacobian[before] @ directions.determined / information.group_sd[group]
+        earlier = (
+            fit.linearization.jacobian[before] @ directions.determined / information.group_sd[group]
+        )
         growth = 2 * slopes.T @ (own[:, None] * slopes + (carried[rows] / fresh)[:, None] * earlier)
         along = direction @ growth @ direction
         variance, bias = (

@@ -85,15 +85,15 @@ def potential(target: Target, evidence: Evidence, z: Any) -> Any:
 
 def prepare(fit: Fit, priors: Mapping[str, Any]) -> tuple[Target, Evidence, dict[str, str]]:
     """The density of a fit's posterior, and each sampled name's prior in words."""
-    layout, information = fit.problem._layout, fit._information
-    space, count = layout.space, fit._theta.size
+    layout, information = fit.problem.spec.layout, fit.linearization
+    space, count = layout.space, fit.linearization.theta.size
     noise = [(g, kind != "sd") for g, group in enumerate(layout.groups) for kind in group.unknowns]
     names = [
-        *fit.problem._names,
+        *fit.problem.spec.names,
         *(f"{kind}[{g.name}]" for g in layout.groups for kind in g.unknowns),
     ]
     require_known(priors, names, "The posterior", "parameter")
-    least, most = np.exp(second_range(layout.scatter, fit._observed))
+    least, most = np.exp(second_range(layout.scatter, fit.linearization.observed))
     lower = np.array([*space.lower, *(least[g] if second else 0.0 for g, second in noise)])
     upper = np.array([*space.upper, *(most[g] if second else np.inf for g, second in noise)])
     words = {}
@@ -106,7 +106,7 @@ def prepare(fit: Fit, priors: Mapping[str, Any]) -> tuple[Target, Evidence, dict
             upper[i] = min(upper[i], getattr(priors[name].support, "upper_bound", np.inf))
             if lower[i] >= upper[i]:
                 raise InputError(f'The prior of "{name}" lies outside its bounds.')
-    loose = np.isinf(information.stderr) | fit._searches.ends.runaway[fit._best]
+    loose = np.isinf(information.stderr) | fit.searches.best.runaway
     unbounded = [names[j] for j in np.flatnonzero(loose) if np.isinf(upper[j] - lower[j])]
     if unbounded := [name for name in unbounded if name not in priors]:
         raise InputError(
@@ -121,10 +121,14 @@ def prepare(fit: Fit, priors: Mapping[str, Any]) -> tuple[Target, Evidence, dict
             )
 
     low, high = position(lower), position(upper)
-    start = np.array([*fit._theta, *(information.level[second][g] for g, second in noise)])
+    start = np.array(
+        [*fit.linearization.theta, *(information.level[second][g] for g, second in noise)]
+    )
     centre = np.clip(position(start), low, high)
     # The Fisher information, plus a little for directions that only the priors or bounds hold.
-    weights = np.linalg.pinv(information.directions.determined / space.stretch(fit._theta)[:, None])
+    weights = np.linalg.pinv(
+        information.directions.determined / space.stretch(fit.linearization.theta)[:, None]
+    )
     precision = np.diag(
         [*np.ones(count), *(1 + information.group_dof[g] * (0.1 if s else 2) for g, s in noise)]
     )
@@ -133,7 +137,7 @@ def prepare(fit: Fit, priors: Mapping[str, Any]) -> tuple[Target, Evidence, dict
     softness = np.minimum(0.5 * np.linalg.norm(axes, axis=1), (high - low) / 8)
     chart = Chart(centre, axes, low, high, softness, space.scale)
     chosen = tuple((names.index(name), prior) for name, prior in priors.items())
-    evidence = Evidence(chart, layout.design, layout.scatter, fit._observed)
+    evidence = Evidence(chart, layout.design, layout.scatter, fit.linearization.observed)
     return Target(layout.structure, tuple(noise), chosen), evidence, words
 
 

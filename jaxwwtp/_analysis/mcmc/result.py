@@ -55,12 +55,12 @@ class Posterior(Analysis):
     @property
     def samples(self) -> pd.DataFrame:
         """The estimates by chain and draw."""
-        return self._all.iloc[:, : self._fit._theta.size].copy()
+        return self._all.iloc[:, : self._fit.linearization.theta.size].copy()
 
     @property
     def noise_samples(self) -> pd.DataFrame:
         """The unknown noise parameters by chain and draw."""
-        return self._all.iloc[:, self._fit._theta.size :].copy()
+        return self._all.iloc[:, self._fit.linearization.theta.size :].copy()
 
     @property
     def priors(self) -> dict[str, str]:
@@ -79,7 +79,7 @@ class Posterior(Analysis):
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Equal-tailed credible intervals."""
-        return self._limits(level).iloc[: self._fit._theta.size]
+        return self._limits(level).iloc[: self._fit.linearization.theta.size]
 
     def predict(
         self, times: Any, experiment: str | Experiment | None = None, level: float = 0.95
@@ -87,9 +87,11 @@ class Posterior(Analysis):
         """Posterior predictive bands, in the layout of `Fit.predict`; `value` is the median."""
         fit, tails = self._fit, [(1 - as_level(level)) / 2, (1 + level) / 2]
         draws = self._all.iloc[:: -(-len(self._all) // _MOST_PREDICTED)]
-        levels = level_from(self._target, fit.problem._layout.scatter, draws.to_numpy())
+        levels = level_from(self._target, fit.problem.spec.layout.scatter, draws.to_numpy())
         random, frames = generator(self._given["seed"], Stream.MONTE_CARLO, 0), {}
-        for each in propagators(fit.problem, fit._theta, fit.problem._names, times, experiment):
+        for each in propagators(
+            fit.problem, fit.linearization.theta, fit.problem.spec.names, times, experiment
+        ):
             curves = np.concatenate(list(each.outputs(draws, Running(False))))
             columns = {}
             for output, values in zip(each.system.outputs, np.moveaxis(curves, 2, 0), strict=True):
@@ -156,7 +158,9 @@ class Posterior(Analysis):
     @property
     def _escaped(self) -> pd.Series:
         """The parameters whose chains have drifted off without limit."""
-        sizes = pd.Series(self._fit._sizes, self._fit.problem._names).reindex(self._all.columns)
+        sizes = pd.Series(self._fit.linearization.sizes, self._fit.problem.spec.names).reindex(
+            self._all.columns
+        )
         return self._all.abs().max() > 1e9 * sizes
 
     def _limits(self, level: float) -> pd.DataFrame:

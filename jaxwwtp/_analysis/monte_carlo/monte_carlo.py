@@ -80,20 +80,26 @@ def monte_carlo(
         k: as_number(x, f'The limit of "{k}"') for k, x in as_mapping(limits, "limits").items()
     }
     require_known(limits, problem.model.outputs, "The model", "output")
-    usual = problem._observations.output if problem.model._chief else problem.model.outputs
+    usual = (
+        problem.spec.observations.output
+        if problem.model.spec.main_parameters
+        else problem.model.outputs
+    )
     kept = tuple(
         as_names([*as_names(usual if outputs is None else outputs, "outputs"), *limits], "")
     )
     require_known(kept or [""], problem.model.outputs, "The model", "output")
     draws = draw_values(problem, fitted, source, correlation, samples, sampling, seed)
     theta = (
-        [unknown.start.value for unknown in problem._unknowns] if fitted is None else fitted._theta
+        [unknown.start.value for unknown in problem.spec.unknowns]
+        if fitted is None
+        else fitted.linearization.theta
     )
     each = propagators(problem, theta, draws.values.columns, times, experiment, kept)
     if (
         unused := set(draws.values)
         - {name for p in each for name in p.columns.values()}
-        - {*problem._names}
+        - {*problem.spec.names}
     ):
         raise InputError(
             f"The experiments set their own {unused.pop()}, so its samples have no effect."

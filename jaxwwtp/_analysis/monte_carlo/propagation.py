@@ -103,21 +103,25 @@ def propagators(
 ) -> list[Propagator]:
     """One for the chosen experiment, or for each. `names` are the columns of the samples."""
     model, found = problem.model, []
-    for each in [run.name for run in problem._runs] if experiment is None else [experiment]:
+    for each in [run.name for run in problem.spec.runs] if experiment is None else [experiment]:
         run, slots = chosen_run(problem, each)
         require_curve(run)
         values = run.conditions.all_values() | {key: theta[j] for key, j in slots.items()}
-        own = {key: problem._names[j] for key, j in slots.items() if problem._names[j] in names}
-        others = [key for key in names if key in values and key not in problem._names]
+        own = {
+            key: problem.spec.names[j] for key, j in slots.items() if problem.spec.names[j] in names
+        }
+        others = [key for key in names if key in values and key not in problem.spec.names]
         # As in a fit, a value that only some experiments set stays fixed in those.
         for key in others:
-            settings = {r.conditions.values.get(key) for r in problem._runs}
-            if key not in run.conditions.values or (run in problem._runs and len(settings) == 1):
+            settings = {r.conditions.values.get(key) for r in problem.spec.runs}
+            if key not in run.conditions.values or (
+                run in problem.spec.runs and len(settings) == 1
+            ):
                 own.setdefault(key, key)
         first = 0.0 if run.conditions.is_dynamic else run.observations.time.min()
         grid = np.linspace(first, run.observations.time.max(), 101) if times is None else times
-        system = run.conditions.system(outputs or model.outputs, problem._solver)
+        system = run.conditions.system(outputs or model.outputs, problem.spec.solver)
         columns = {i: own[key] for i, key in enumerate(values) if key in own}
         grid, fixed = as_times(grid, model), np.array([*values.values()])
-        found.append(Propagator(run, grid, system, fixed, columns, problem._may_switch))
+        found.append(Propagator(run, grid, system, fixed, columns, problem.spec.may_switch))
     return found

@@ -151,7 +151,7 @@ class MonteCarlo(Result):
             time = band.sd.idxmax()
             label = output if len(self._ensembles) == 1 else f"{output} in {name}"
             row = band.loc[[time], ["mean", "sd", "lower", "upper", "error"]].iloc[0]
-            rows[label] = {"time": time, **row, "unit": self._problem._units[output]}
+            rows[label] = {"time": time, **row, "unit": self._problem.spec.units[output]}
         return pd.DataFrame.from_dict(rows, "index").rename_axis("output")
 
     @cached_property
@@ -160,7 +160,7 @@ class MonteCarlo(Result):
         behind = [f for f in getattr(self._source, "findings", ()) if f.severity != "note"]
         if self._fit is not None and "covariance" in self._draws.origin:
             behind = list(doubts(self._fit))
-            dof = self._fit._information.effective_dof.min()
+            dof = self._fit.linearization.effective_dof.min()
             if (widening := t_widening(dof)) > 1.1:
                 message = (
                     "The covariance takes the estimated noise level as exact. With so few points, "
@@ -236,7 +236,7 @@ class MonteCarlo(Result):
             )
         if (
             self._fit is not None
-            and (held := self._problem._names.difference(self._draws.values.columns)).size
+            and (held := self._problem.spec.names.difference(self._draws.values.columns)).size
         ):
             message = f"The samples lack {listed(held)}, so the bands leave out that uncertainty."
             yield Finding("held_fixed", "warning", message)
@@ -294,10 +294,10 @@ class MonteCarlo(Result):
         runs, panels = {e.run.name: e.run for e in self._ensembles}, []
         series = list(self._series())
         if len(series) > 16:
-            asked = {*self._limits, *self._problem._observations.output}
+            asked = {*self._limits, *self._problem.spec.observations.output}
             series = [entry for entry in series if entry[1] in asked] or series
         for name, output, band in series:
-            (label, factor), unit = time_axis(runs[name]), self._problem._units[output]
+            (label, factor), unit = time_axis(runs[name]), self._problem.spec.units[output]
             y_label = f"{output} ({unit})" if unit else output
             timed, limit = band.set_axis(band.index * factor), self._limits.get(output)
             panels.append((panel_title(runs[name]), label, y_label, timed, limit))

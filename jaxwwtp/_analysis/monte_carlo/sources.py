@@ -37,8 +37,8 @@ def draw_values(
 ) -> Draws:
     """Values for the estimates, and for any other quantity that `source` names."""
     # What has an estimate for each experiment goes by those names.
-    estimated = {unknown.quantity for unknown in problem._unknowns}
-    fixed = {k: q for k, q in problem.model._quantities.items() if k not in estimated}
+    estimated = {unknown.quantity for unknown in problem.spec.unknowns}
+    fixed = {k: q for k, q in problem.model.spec.quantities.items() if k not in estimated}
     known = {**fixed, **problem.estimate}
     given = source if isinstance(source, pd.DataFrame) else getattr(source, "samples", None)
     if correlation is not None and not isinstance(source, Mapping):
@@ -126,18 +126,18 @@ def _around_the_fit(fit: Fit, names: list[str], cube: Any, seed: int) -> tuple[p
         raise InputError(
             f"The data do not determine {listed(lost)}. Give it a distribution, or fix it."
         )
-    at, space = fit.problem._names.get_indexer(names), fit.problem._layout.space
+    at, space = fit.problem.spec.names.get_indexer(names), fit.problem.spec.layout.space
     values, axes = np.linalg.eigh(fit.correlation.loc[names, names])
     root = fit.stderr[names].to_numpy()[:, None] * axes * np.sqrt(np.maximum(values, 0))
 
     def inside(points: Any) -> Any:
         return ((points >= space.lower[at]) & (points <= space.upper[at])).all(axis=-1)
 
-    points = fit._theta[at] + stats.norm.ppf(cube) @ root.T
+    points = fit.linearization.theta[at] + stats.norm.ppf(cube) @ root.T
     for i in (outside := np.flatnonzero(~inside(points))):
         random = generator(seed, Stream.MONTE_CARLO, int(i))
         for _ in range(_MOST_REDRAWS // 20):
-            again = fit._theta[at] + random.standard_normal((20, len(names))) @ root.T
+            again = fit.linearization.theta[at] + random.standard_normal((20, len(names))) @ root.T
             if (usable := again[inside(again)]).size:
                 points[i] = usable[0]
                 break

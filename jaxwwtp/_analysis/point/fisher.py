@@ -38,7 +38,7 @@ def expected_rows(scatter: Scatter, level: Level, predicted: Any, jacobian: Any)
 def assumed_level(point: Point) -> Level:
     """The point's noise, with 1 for an unknown sd, and no effect of an unknown knee or tau."""
     sd, second = point.level
-    knees = np.array([group.second == "knee" for group in point.problem._layout.groups])
+    knees = np.array([group.second == "knee" for group in point.problem.spec.layout.groups])
     return Level(
         np.nan_to_num(sd, nan=1.0),
         np.where(np.isnan(second), np.where(knees, 1e100, 1e-100), second),
@@ -57,14 +57,14 @@ def assumed_noise(point: Point) -> list[Finding]:
 def point_rows(point: Point) -> Floats:
     """`expected_rows` of a point's observations, for its chosen unknowns."""
     return np.asarray(
-        expected_rows(point.problem._layout.scatter, assumed_level(point), *point.linearized)
+        expected_rows(point.problem.spec.layout.scatter, assumed_level(point), *point.linearized)
     )
 
 
 def expected_directions(point: Point, rows: Floats | None = None) -> Directions:
     """What a point's observations determine, judged as a fit's would be."""
     rows = point_rows(point) if rows is None else rows
-    predicted, scatter = point.linearized[0], point.problem._layout.scatter
+    predicted, scatter = point.linearized[0], point.problem.spec.layout.scatter
     signal = expected_rows(
         scatter._replace(gap=None), assumed_level(point), predicted, predicted[:, None]
     )

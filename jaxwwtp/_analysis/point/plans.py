@@ -10,7 +10,7 @@ from jaxwwtp._experiment.run import Run, read_run
 
 def unused_name(point: Point, wanted: str) -> str:
     """A name that no experiment of the point has."""
-    names = {run.name for run in point.problem._runs}
+    names = {run.name for run in point.problem.spec.runs}
     return next(
         x for x in (wanted, *(f"{wanted} {i}" for i in range(2, len(names) + 2))) if x not in names
     )
@@ -29,9 +29,9 @@ def with_run(point: Point, run: Run, like: int | None = None) -> Point:
     What each experiment has its own estimate of is unknown in the new one too, unless that sets it.
     It is expected to be as in the run at the position `like`.
     """
-    index, own = len(point.problem._runs), {*run.conditions.values, *run.conditions.inputs}
+    index, own = len(point.problem.spec.runs), {*run.conditions.values, *run.conditions.inputs}
     unknowns, separate = [], {}
-    for unknown in point.problem._unknowns:
+    for unknown in point.problem.spec.unknowns:
         acts = unknown.quantity not in own and (like is None or like in unknown.runs)
         if acts and unknown.name == unknown.quantity:
             unknown = dataclasses.replace(unknown, runs=(*unknown.runs, index))
@@ -44,17 +44,17 @@ def with_run(point: Point, run: Run, like: int | None = None) -> Point:
             f"{separate.popitem()[0]} differs between experiments, so the new one must set it."
         )
     unknowns += separate.values()
-    changed = point.with_runs([*point.problem._runs, run], unknowns)
+    changed = point.with_runs([*point.problem.spec.runs, run], unknowns)
     return dataclasses.replace(changed, chosen=tuple(unknown.name for unknown in unknowns))
 
 
 def without_runs(point: Point, dropped: set[int]) -> Point:
     """The point without some runs, and without the unknowns that were theirs alone."""
-    kept = [i for i in range(len(point.problem._runs)) if i not in dropped]
+    kept = [i for i in range(len(point.problem.spec.runs)) if i not in dropped]
     unknowns = [
         dataclasses.replace(u, runs=tuple(kept.index(i) for i in u.runs if i in kept))
-        for u in point.problem._unknowns
+        for u in point.problem.spec.unknowns
         if u.name == u.quantity or not {*u.runs} <= dropped
     ]
-    changed = point.with_runs([point.problem._runs[i] for i in kept], unknowns)
+    changed = point.with_runs([point.problem.spec.runs[i] for i in kept], unknowns)
     return dataclasses.replace(changed, chosen=tuple(unknown.name for unknown in unknowns))

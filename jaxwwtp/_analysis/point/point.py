@@ -22,7 +22,7 @@ from jaxwwtp._experiment.run import Run, resampled
 from jaxwwtp._objective.batches.predictions import predictions
 from jaxwwtp._objective.likelihood.arrays import Level
 from jaxwwtp._objective.predictions import compiled_linearize
-from jaxwwtp._objective.problem import Problem
+from jaxwwtp._objective.problem import Problem, problem_of
 from jaxwwtp._objective.unknowns import Unknown, resolve_unknowns
 from jaxwwtp._simulation.simulate import as_times
 
@@ -50,12 +50,12 @@ class Point:
     @cached_property
     def columns(self) -> NDArray[np.intp]:
         """The positions of the chosen among all unknowns."""
-        return np.asarray(self.problem._names.get_indexer(self.chosen))
+        return np.asarray(self.problem.spec.names.get_indexer(self.chosen))
 
     @cached_property
     def theta(self) -> Floats:
         """The values of all unknowns."""
-        return np.array([unknown.start.value for unknown in self.problem._unknowns])
+        return np.array([unknown.start.value for unknown in self.problem.spec.unknowns])
 
     @property
     def values(self) -> Floats:
@@ -65,29 +65,31 @@ class Point:
     @property
     def sizes(self) -> Floats:
         """The chosen values, with a typical size in the place of a zero."""
-        return np.where(self.theta == 0, self.problem._layout.space.scale, self.theta)[self.columns]
+        return np.where(self.theta == 0, self.problem.spec.layout.space.scale, self.theta)[
+            self.columns
+        ]
 
     @property
     def units(self) -> list[str]:
         """The units of the chosen."""
-        return [self.problem._unknowns[j].start.unit for j in self.columns]
+        return [self.problem.spec.unknowns[j].start.unit for j in self.columns]
 
     @property
     def precision(self) -> float:
         """The relative error to expect in an output."""
-        return self.problem._layout.structure.system.precision
+        return self.problem.spec.layout.structure.system.precision
 
     @cached_property
     def cells(self) -> pd.MultiIndex:
         """The experiment, output and time of each observation."""
         return pd.MultiIndex.from_frame(
-            self.problem._observations[["experiment", "output", "time"]]
+            self.problem.spec.observations[["experiment", "output", "time"]]
         )
 
     @cached_property
     def linearized(self) -> tuple[Floats, Floats]:
         """The predictions, and their Jacobian for the chosen."""
-        layout = self.problem._layout
+        layout = self.problem.spec.layout
         predicted, jacobian = jax.device_get(
             compiled_linearize(layout.structure, layout.design, self.theta)
         )
@@ -103,7 +105,7 @@ class Point:
 
     def predict(self, values: Floats, capacity: int) -> Floats:
         """The predictions for up to `capacity` rows of values of the chosen."""
-        layout, thetas = self.problem._layout, np.tile(self.theta, (capacity, 1))
+        layout, thetas = self.problem.spec.layout, np.tile(self.theta, (capacity, 1))
         thetas[: len(values), self.columns] = values
         found, _ = predictions(layout.structure, layout.design, thetas, len(values))
         return np.asarray(found)[: len(values)]
@@ -111,12 +113,12 @@ class Point:
     @cached_property
     def level(self) -> Level:
         """Each noise group's parameters, as given or as fitted; NaN where there are none."""
-        layout, rows = self.problem._layout, []
+        layout, rows = self.problem.spec.layout, []
         for i, group in enumerate(layout.groups):
-            first = self.problem._observations[layout.scatter.group == i].iloc[0]
+            first = self.problem.spec.observations[layout.scatter.group == i].iloc[0]
             given = (group.sd or np.nan, group.second_value or (np.nan if group.second else 1.0))
             fitted = group.unknowns and self._fitted_level(
-                self.problem._runs[first.run], first.output
+                self.problem.spec.runs[first.run], first.output
             )
             rows.append(fitted or given)
         table = np.array(rows, float)
@@ -126,15 +128,15 @@ class Point:
         """What the fit found for an output under a run's noise model, in that run if it is one."""
         if self.fit is None:
             return None
-        runs, data = self.origin._runs, self.origin._observations
+        runs, data = self.origin.spec.runs, self.origin.spec.observations
         alike = [i for i, other in enumerate(runs) if other.noise is run.noise]
         same = [i for i in alike if runs[i].experiment is run.experiment]
         measured = (data.output == output) | run.noise._law(output).pooled
         for candidates in (same, alike):
             if (rows := np.flatnonzero(measured & data.run.isin(candidates))).size:
                 level, group = (
-                    self.fit._information.level,
-                    self.origin._layout.scatter.group[rows[0]],
+                    self.fit.linearization.level,
+                    self.origin.spec.layout.scatter.group[rows[0]],
                 )
                 return level.sd[group], level.second[group]
         return None
@@ -144,13 +146,17 @@ class Point:
         """The noise groups without a level."""
         missing = np.isnan(self.level).any(axis=0)
         return [
-            group.name for group, m in zip(self.problem._layout.groups, missing, strict=True) if m
+            group.name
+            for group, m in zip(self.problem.spec.layout.groups, missing, strict=True)
+            if m
         ]
 
     def with_runs(self, runs: Sequence[Run], unknowns: Sequence[Unknown] | None = None) -> Self:
         """This point, observed in other runs."""
-        unknowns = self.problem._unknowns if unknowns is None else unknowns
-        return dataclasses.replace(self, problem=self.problem._with(runs, unknowns))
+        unknowns = self.problem.spec.unknowns if unknowns is None else unknowns
+        return dataclasses.replace(
+            self, problem=problem_of(self.problem.spec.with_runs(runs, unknowns))
+        )
 
     def observing(self, times: Any, outputs: Any) -> Self:
         """Each experiment at other times or with other outputs; None keeps its own."""
@@ -161,7 +167,7 @@ class Point:
         if names == []:
             raise InputError("`outputs` must name at least one output.")
         require_known(names or (), model.outputs, f'The model "{model.name}"', "output")
-        for run in self.problem._runs:
+        for run in self.problem.spec.runs:
             require_curve(run)
             own = run.observations
             grid = np.unique(own.time) if times is None else as_times(times, model)
@@ -177,8 +183,10 @@ class Point:
             sizes = listed(f"{size:g}" for size in self.sizes[self.values == 0])
             message = f"{saying(zero, 'is', 'are')} zero, so relative changes are taken on {sizes}."
             yield Finding("zero_value", "note", message)
-        about_model = self.origin.model._notes
-        yield from (f for f in self.origin._findings if f.code == "synthetic" or f in about_model)
+        about_model = self.origin.model.spec.notes
+        yield from (
+            f for f in self.origin.spec.findings if f.code == "synthetic" or f in about_model
+        )
 
 
 def point_of(subject: Problem | Fit, analysis: str, parameters: Any = None) -> Point:
@@ -186,20 +194,27 @@ def point_of(subject: Problem | Fit, analysis: str, parameters: Any = None) -> P
     if not isinstance(subject, Problem | Fit):
         raise InputError(f"{analysis} takes a Problem or a Fit, not {type(subject).__name__}.")
     fit, origin = (subject, subject.problem) if isinstance(subject, Fit) else (None, subject)
-    unknowns = list(origin._unknowns)
+    unknowns = list(origin.spec.unknowns)
     if fit is not None:
-        unknowns = [_at(unknown, x) for unknown, x in zip(unknowns, fit._theta, strict=True)]
-    chosen = list(origin._names) if parameters is None else as_names(parameters, "parameters")
+        unknowns = [
+            _at(unknown, x) for unknown, x in zip(unknowns, fit.linearization.theta, strict=True)
+        ]
+    chosen = list(origin.spec.names) if parameters is None else as_names(parameters, "parameters")
     if not chosen:
         raise InputError("`parameters` must name at least one parameter.")
-    for name in (added := [name for name in chosen if name not in origin._names]):
+    for name in (added := [name for name in chosen if name not in origin.spec.names]):
         if own := [f'"{u.name}"' for u in unknowns if u.quantity == name]:
             raise InputError(f"{name} has an estimate for each experiment: {listed(own)}.")
     if added:
-        unknowns += resolve_unknowns(origin.model, origin._runs, added, ())[0]
-    point = Point(origin._with(origin._runs, unknowns), origin, fit, tuple(chosen))
+        unknowns += resolve_unknowns(origin.model, origin.spec.runs, added, ())[0]
+    point = Point(
+        problem_of(origin.spec.with_runs(origin.spec.runs, unknowns)), origin, fit, tuple(chosen)
+    )
     if fit is not None and not added:  # The fit has them, which saves a compilation.
-        point.__dict__["linearized"] = fit._predicted, fit._jacobian[:, point.columns]
+        point.__dict__["linearized"] = (
+            fit.linearization.predicted,
+            fit.linearization.jacobian[:, point.columns],
+        )
     return point
 
 

@@ -42,7 +42,7 @@ def profile(
             experiments or give a new one, (output, time, experiment).
     """
     require_optimum(fit, "A profile")
-    names = list(fit.problem._names)
+    names = list(fit.problem.spec.names)
     chosen = names if parameters is None else as_names(parameters, "parameters")
     require_known(chosen, names, "The fit", "estimated parameter")
     wanted: dict[str, int | Derived] = {name: names.index(name) for name in chosen}
@@ -53,8 +53,10 @@ def profile(
         for name, definition in as_mapping(given, what).items():
             if name in names or name in wanted:
                 raise InputError(f'The name "{name}" is in use. Give the quantity another.')
-            wanted[name] = Derived(make(fit, name, definition))
-            if not all(np.isfinite(x).all() for x in wanted[name].linearized(fit._theta)):  # type: ignore[union-attr]
+            wanted[name] = derived_quantity = Derived(make(fit, name, definition))
+            if not all(
+                np.isfinite(x).all() for x in derived_quantity.linearized(fit.linearization.theta)
+            ):
                 raise InputError(f'"{name}" or its derivative is not finite at the estimates.')
     if not wanted:
         raise InputError("Name something to profile.")
@@ -69,7 +71,9 @@ def profile(
     best, traces = fit, trace(fit, _REACH)
     for _ in range(_MOST_RESTARTS):
         ends = [b.points[-1] for t in traces.values() for b in (t.down, t.up) if b.end == "better"]
-        better = ends and refit(fit, fit._observed, min(ends, key=lambda point: point.rise).theta)
+        better = ends and refit(
+            fit, fit.linearization.observed, min(ends, key=lambda point: point.rise).theta
+        )
         if not better:
             break
         best, traces = better, trace(better, _REACH)
@@ -79,15 +83,15 @@ def profile(
 def _derived(fit: Fit, name: str, definition: Any) -> Callable[[Any], Any]:
     problem = fit.problem
     # A fixed value counts only if it is the same in every experiment.
-    each = [run.conditions.all_values() for run in problem._runs]
-    moving = {unknown.quantity for unknown in problem._unknowns}
-    moving |= {key for run in problem._runs for key in run.conditions.inputs}
+    each = [run.conditions.all_values() for run in problem.spec.runs]
+    moving = {unknown.quantity for unknown in problem.spec.unknowns}
+    moving |= {key for run in problem.spec.runs for key in run.conditions.inputs}
     fixed = {k: x for k, x in each[0].items() if k not in moving and all(v[k] == x for v in each)}
-    known = (*problem._names, *fixed)
+    known = (*problem.spec.names, *fixed)
     function = _formula(definition, name, known) if isinstance(definition, str) else definition
     Equations(None, (), known, {name: lambda t, x, p: function(p)}).check()
     return lambda theta: jnp.asarray(
-        function(fixed | dict(zip(problem._names, theta, strict=True))), float
+        function(fixed | dict(zip(problem.spec.names, theta, strict=True))), float
     )
 
 
@@ -103,7 +107,7 @@ def _formula(text: str, name: str, known: Sequence[str]) -> Callable[[Any], Any]
 
 def _prediction(fit: Fit, name: str, definition: Any) -> Callable[[Any], Any]:
     problem, model = fit.problem, fit.problem.model
-    sizes = (2, 3) if len(problem._runs) == 1 else (3,)
+    sizes = (2, 3) if len(problem.spec.runs) == 1 else (3,)
     if (
         isinstance(definition, str)
         or not isinstance(definition, Sequence)
@@ -111,11 +115,11 @@ def _prediction(fit: Fit, name: str, definition: Any) -> Callable[[Any], Any]:
     ):
         form = "(output, time)" if 2 in sizes else "(output, time, experiment)"
         raise InputError(f'The prediction "{name}" must be {form}, not {definition!r}.')
-    output, time, experiment, *_ = (*definition, problem._runs[0].name)
+    output, time, experiment, *_ = (*definition, problem.spec.runs[0].name)
     require_known([output], model.outputs, f'The model "{model.name}"', "output")
     run, slots = chosen_run(problem, experiment)
     require_curve(run)
-    system = run.conditions.system((output,), problem._solver)
+    system = run.conditions.system((output,), problem.spec.solver)
     schedule = run.conditions.schedule(as_times([time], model), system.inputs)
     schedule = jax.tree.map(jnp.asarray, schedule)
     values = run.conditions.all_values()

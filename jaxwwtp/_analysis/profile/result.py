@@ -67,7 +67,7 @@ class Profile(Analysis):
                 "tau": [*-np.array(down.tau[:0:-1]), *up.tau],
             }
             estimates = pd.DataFrame(
-                [p.theta for p in points], columns=list(self._fit.problem._names)
+                [p.theta for p in points], columns=list(self._fit.problem.spec.names)
             )
             frames[name] = pd.concat([pd.DataFrame(own), estimates], axis=1)
         return pd.concat(frames, names=["quantity", "point"])

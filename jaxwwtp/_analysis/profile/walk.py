@@ -39,11 +39,11 @@ class Quantity:
 
 def quantity(fit: Fit, what: int | Derived) -> Quantity:
     """The estimate at a position, or a derived quantity."""
-    space, information = fit.problem._layout.space, fit._information
+    space, information = fit.problem.spec.layout.space, fit.linearization
     if isinstance(what, Derived):
-        value, slope = (np.asarray(x) for x in what.linearized(fit._theta))
+        value, slope = (np.asarray(x) for x in what.linearized(fit.linearization.theta))
     else:
-        value, slope = fit._theta[what], np.eye(fit._theta.size)[what]
+        value, slope = fit.linearization.theta[what], np.eye(fit.linearization.theta.size)[what]
     stderr = float(np.sqrt(information.directions.variance(slope)))
     root = information.directions.determined
     tangent = root @ (slope @ root) / stderr**2 if 0 < stderr < np.inf else 0 * slope
@@ -93,12 +93,12 @@ def threshold(level: float, dof: float) -> float:
 
 def walk(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
     """Follow a profile downwards (side -1) or upwards (+1) until it passes the `level`."""
-    space, reach = fit.problem._layout.space, threshold(level, q.yardstick.dof)
+    space, reach = fit.problem.spec.layout.space, threshold(level, q.yardstick.dof)
     stride, bound = threshold(0.99, max(q.yardstick.dof, 5)) / _STRIDES, q.bounds[side > 0]
-    fallback = fit._fallback
-    points, tau = [Point(q.value, fit._theta, 0.0, True)], [0.0]
+    fallback = fit.linearization.fallback_start
+    points, tau = [Point(q.value, fit.linearization.theta, 0.0, True)], [0.0]
     # The change of the estimates' coordinates, and of the quantity's, for a unit of tau.
-    direction = q.tangent * np.hypot(q.value, q.scale) / space.stretch(fit._theta)
+    direction = q.tangent * np.hypot(q.value, q.scale) / space.stretch(fit.linearization.theta)
     step = min(stride * q.stderr / np.hypot(q.value, q.scale), 0.5)
     shortest, farthest = 1e-4 * step, _FARTHEST * max(abs(q.value), q.scale)
     for _ in range(_MOST_STEPS):

@@ -37,13 +37,13 @@ class Sandwich(Analysis):
 
     def __init__(self, fit: Fit, lags: int) -> None:
         self._fit, self._lags = fit, lags
-        information, directions = fit._information, fit._information.directions
-        found = density(information.scatter, information.z, fit._observed)
+        information, directions = fit.linearization, fit.linearization.directions
+        found = density(information.scatter, information.z, fit.linearization.observed)
         scores = information.unshrunk(found.pull / np.sqrt(found.expected + 1e-200))
         response = directions.influence @ directions.determined.T
         shifts = response * scores[:, None]
         covariance = shifts.T @ shifts
-        ordered = fit.problem._observations.sort_values("time", kind="stable")
+        ordered = fit.problem.spec.observations.sort_values("time", kind="stable")
         for index in ordered.groupby(["run", "column"]).groups.values():
             for lag in range(1, min(lags, len(index) - 1) + 1):
                 products = shifts[index[lag:]].T @ shifts[index[:-lag]]
@@ -57,19 +57,19 @@ class Sandwich(Analysis):
     @property
     def covariance(self) -> pd.DataFrame:
         """The robust covariance."""
-        names = self._fit.problem._names
+        names = self._fit.problem.spec.names
         return pd.DataFrame(self._covariance, names, names, copy=True)
 
     @property
     def stderr(self) -> pd.Series:
         """The robust standard errors."""
         return pd.Series(
-            np.sqrt(np.diag(self._covariance)), self._fit.problem._names, name="stderr"
+            np.sqrt(np.diag(self._covariance)), self._fit.problem.spec.names, name="stderr"
         )
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """t intervals, on the degrees of freedom of the points that determine each parameter."""
-        return self._fit._symmetric(self.stderr, level, self._dof)
+        return self._fit.linearization.intervals(self.stderr, level, self._dof)
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:

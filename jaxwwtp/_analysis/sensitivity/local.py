@@ -189,7 +189,7 @@ class Sensitivity(PointResult):
 
         point, scaled = self._point, self.scaled
         sparse = scaled.groupby(["experiment", "output"]).size().min() < 40
-        if self._at_samples and sparse and all(map(has_curve, point.problem._runs)):
+        if self._at_samples and sparse and all(map(has_curve, point.problem.spec.runs)):
             dense = _densely(point)
             scaled = pd.DataFrame(dense.linearized[1] * dense.sizes, dense.cells, dense.names)
         shown = scaled[self.ranking.index[:_MOST_SHOWN]]
@@ -198,7 +198,7 @@ class Sensitivity(PointResult):
 
 def _densely(point: Point) -> Point:
     runs = []
-    for run in point.problem._runs:
+    for run in point.problem.spec.runs:
         times = run.observations.time
         grid = np.linspace(0.0 if run.conditions.is_dynamic else times.min(), times.max(), 200)
         runs.append(resampled(run, dict.fromkeys(run.observations.output.unique(), grid)))

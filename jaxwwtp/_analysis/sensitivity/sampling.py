@@ -64,12 +64,12 @@ class Sampler:
 
         The outputs are (groups, points, observations). A group with a failed solve is left out.
         """
-        (count, size, _), layout = values.shape, self.point.problem._layout
+        (count, size, _), layout = values.shape, self.point.problem.spec.layout
         solves = Solves(
             layout.structure,
             layout.design,
             self._capacity(size) * size,
-            self.point.problem._may_switch,
+            self.point.problem.spec.may_switch,
         )
         theta, columns = self.point.theta, self.point.columns
 

@@ -83,7 +83,7 @@ def _results(content: dict[str, Any], model: Model | None) -> dict[str, Result]:
 
 
 def _fit(problem: Problem, saved: dict[str, Any]) -> Fit:
-    names, table, settings = problem._names, saved["starts"], saved["settings"]
+    names, table, settings = problem.spec.names, saved["starts"], saved["settings"]
     theta, starts = (
         np.array([table[name + suffix] for name in names], float).T for suffix in ("", " start")
     )
@@ -91,16 +91,16 @@ def _fit(problem: Problem, saved: dict[str, Any]) -> Fit:
     converged, iterations = np.array(table["optimum"]) > 0, np.array(table["iterations"])
     runaway = np.zeros(theta.shape, bool)
     ends = Optimum(theta, misfit, np.where(converged, 0.0, np.inf), converged, iterations, runaway)
-    observed, best = np.array(problem._observations.observed, float), best_search(ends)
-    here = Refits(problem._layout).one(observed, theta[best])[0]
+    observed, best = np.array(problem.spec.observations.observed, float), best_search(ends)
+    here = Refits(problem.spec.layout).one(observed, theta[best])[0]
     ends.offset[best], ends.runaway[best] = here.offset, names.isin(saved.get("runaway", []))
     method = settings["method"] if "seed" in settings else ""
     limit, seed = settings.get("max_iterations", 0), settings.get("seed", 0)
     fit = fit_at(problem, Searches(method, seed, limit, starts, ends), observed)
     fitted = np.array(saved["residuals"]["fitted"], float)
     scale = fit.residuals.groupby("output").fitted.transform(lambda x: x.abs().max()).to_numpy()
-    slack = max(10 * problem._solver.rtol, 1e-6) * scale
-    if not (np.abs(fit._predicted - fitted) <= slack).all():
+    slack = max(10 * problem.spec.solver.rtol, 1e-6) * scale
+    if not (np.abs(fit.linearization.predicted - fitted) <= slack).all():
         raise InputError(
             f'The model "{problem.model.name}" does not give the saved curves, so it is not the '
             "one that was fitted. Pass that one as `model`."
@@ -109,7 +109,7 @@ def _fit(problem: Problem, saved: dict[str, Any]) -> Fit:
 
 
 def _bootstrap(fit: Fit, saved: dict[str, Any]) -> Bootstrap:
-    settings, names, kept = saved["settings"], fit.problem._names, saved["sample_numbers"]
+    settings, names, kept = saved["settings"], fit.problem.spec.names, saved["sample_numbers"]
     count = len(kept) + saved["failed"]
     theta, runaway = np.full((count, names.size), np.nan), np.zeros((count, names.size), bool)
     for j, name in enumerate(names):

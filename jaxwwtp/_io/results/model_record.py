@@ -14,8 +14,9 @@ from jaxwwtp._model.files.definition import Origin
 from jaxwwtp._model.files.loading import model_of
 from jaxwwtp._model.files.schema import ModelText
 from jaxwwtp._model.matrix.process_matrix import MatrixModel
-from jaxwwtp._model.model import Model, Pattern
+from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.parameter import Parameter
+from jaxwwtp._model.spec import Pattern, SourceFile
 from jaxwwtp.plant import Controller, IdealSettler, Stream, TakacsSettler, Tank
 from jaxwwtp.plant._building import Plant, assemble
 from jaxwwtp.plant._influent import Influent
@@ -25,17 +26,22 @@ _PARTS = {kind.__name__: kind for kind in (Controller, IdealSettler, Stream, Tak
 
 def definition_of(model: Model) -> dict[str, Any] | None:
     """What rebuilds a model's equations; None if they are a Python function."""
-    text = model._matrix._text if isinstance(model, MatrixModel) else model._text
+    text = model._matrix._text if isinstance(model, MatrixModel) else model.spec.text
     if isinstance(model, Plant):
-        if (process := definition_of(model._recipe["process"])) is None:
+        if (process := definition_of(model.recipe["process"])) is None:
             return None
-        record = {"plant": _plant_record(model._recipe) | {"process": process}}
+        record = {"plant": _plant_record(model.recipe) | {"process": process}}
     elif text is not None:
         record = {"text": text.model_dump(exclude_unset=True, exclude_defaults=True)}
     else:
         return None
-    notes = [dataclasses.asdict(note) for note in model._notes]
-    about = {"start": model._start, "suited": model._suited, "notes": notes, "name": model.name}
+    notes = [dataclasses.asdict(note) for note in model.spec.notes]
+    about = {
+        "start": model.spec.start,
+        "suited": model.spec.auto_method,
+        "notes": notes,
+        "name": model.name,
+    }
     return plain(record | about)
 
 
@@ -78,9 +84,8 @@ def model_from(record: dict[str, Any], given: Model | None) -> Model:
     values = (
         {k: parameter_from(x) for k, x in record[key].items()} for key in ("parameters", "states")
     )
-    model = model.with_values(*values)
-    model._file, model._description = (record["file"], record["sha256"]), record["description"]
-    return model
+    file = SourceFile(record["file"], record["sha256"])
+    return with_spec(model.with_values(*values), file=file, description=record["description"])
 
 
 def _rebuilt(definition: dict[str, Any], origin: Origin) -> Model:
@@ -104,9 +109,10 @@ def _rebuilt(definition: dict[str, Any], origin: Origin) -> Model:
             name=definition["name"],
             **saved["options"],
         )
-    model._start, model._suited = definition["start"], definition["suited"]
-    model._notes = tuple(Finding(**note) for note in definition["notes"])
-    return model
+    notes = tuple(Finding(**note) for note in definition["notes"])
+    return with_spec(
+        model, start=definition["start"], auto_method=definition["suited"], notes=notes
+    )
 
 
 def _unbounded(content: Any) -> Any:

@@ -8,15 +8,15 @@ import pandas as pd
 
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.plain import plain
-from jaxwwtp._experiment.experiment import Experiment
+from jaxwwtp._experiment.experiment import Experiment, with_spec
 from jaxwwtp._io.results.model_record import definition_of, model_from, parameter_from
 from jaxwwtp._model.dose import Dose
 from jaxwwtp._model.model import Model
 from jaxwwtp._model.solver import Solver
-from jaxwwtp._objective.problem import Problem
+from jaxwwtp._objective.problem import Problem, problem_of
 from jaxwwtp._objective.unknowns import Unknown
 from jaxwwtp.noise._base import Noise
-from jaxwwtp.noise._kinds import KINDS, Censored
+from jaxwwtp.noise._stored import noise_from_dict
 
 _ORIGIN = ("source", "sha256", "sheet", "where", "time", "time_zero", "columns", "units", "read")
 
@@ -25,10 +25,10 @@ def problem_record(problem: Problem) -> dict[str, Any]:
     """`to_dict()`, with all else that rebuilds the problem from the fit's residuals."""
     record = problem.to_dict()
     record["model"]["definition"] = definition_of(problem.model)
-    record["findings"] = [dataclasses.asdict(finding) for finding in problem._findings]
-    for unknown in problem._unknowns:
+    record["findings"] = [dataclasses.asdict(finding) for finding in problem.spec.findings]
+    for unknown in problem.spec.unknowns:
         record["estimate"][unknown.name]["nominal"] = plain(unknown.nominal)
-    for entry, run in zip(record["experiments"], problem._runs, strict=True):
+    for entry, run in zip(record["experiments"], problem.spec.runs, strict=True):
         rows = run.observations
         cells = {"column": pd.factorize(rows.column)[0]}
         cells["below"] = rows.below.to_numpy() if np.isfinite(rows.below).any() else None
@@ -39,7 +39,7 @@ def problem_record(problem: Problem) -> dict[str, Any]:
 
 def problem_from(record: dict[str, Any], residuals: Any, given: Model | None) -> Problem:
     """The problem of a saved fit."""
-    model, noise = model_from(record["model"], given), _noise(record["noise"])
+    model, noise = model_from(record["model"], given), noise_from_dict(record["noise"])
     entries, data = record["experiments"], pd.DataFrame(residuals).groupby("experiment")
     units = record["model"]["units"]
     experiments = [_experiment(model, e, data.get_group(e["name"]), noise, units) for e in entries]
@@ -50,7 +50,7 @@ def problem_from(record: dict[str, Any], residuals: Any, given: Model | None) ->
             x["quantity"],
             tuple(map(names.index, x["experiments"])),
             parameter_from(x),
-            x.get("nominal", model._quantities[x["quantity"]].value),
+            x.get("nominal", model.spec.quantities[x["quantity"]].value),
         )
         for name, x in record["estimate"].items()
     ]
@@ -59,26 +59,20 @@ def problem_from(record: dict[str, Any], residuals: Any, given: Model | None) ->
     problem = Problem(model, experiments, start, noise=noise, solver=Solver(**record["solver"]))
     runs = [
         dataclasses.replace(run, time_unit=entry["time_unit"], time_column=entry["time"])
-        for run, entry in zip(problem._runs, entries, strict=True)
+        for run, entry in zip(problem.spec.runs, entries, strict=True)
     ]
-    problem = problem._with(runs, unknowns)
+    spec = problem.spec.with_runs(runs, unknowns)
     if "findings" in record:
-        problem._saved_findings = tuple(Finding(**each) for each in record["findings"])
-    return problem
-
-
-def _noise(record: dict[str, Any]) -> Noise:
-    noise: Any = KINDS[record["kind"]](
-        **{k: x for k, x in record.items() if k not in ("kind", "limit")}
-    )
-    return Censored(record["limit"], noise) if "limit" in record else noise
+        findings = tuple(Finding(**each) for each in record["findings"])
+        spec = dataclasses.replace(spec, saved_findings=findings)
+    return problem_of(spec)
 
 
 def _experiment(
     model: Model, entry: dict[str, Any], data: pd.DataFrame, usual: Noise, units: dict[str, str]
 ) -> Experiment:
     """An experiment of the saved observations, one to a row, all in the model's units."""
-    own = entry["noise"] and _noise(entry["noise"])
+    own = entry["noise"] and noise_from_dict(entry["noise"])
     data, mode = data.reset_index(drop=True), entry.get("mode", "initial")
     cells = entry.get("cells") or _inferred_cells(model, entry, data)
     values = data.observed.astype(object)
@@ -93,7 +87,7 @@ def _experiment(
             name := f"{output} #{replicate}" if replicate > 1 or output == "time" else output
         )
         table[name] = values[rows.index]
-        if weights := (own or usual)._law(output).weights:
+        if weights := (own or usual).weights_column(output):
             table[weights] = data.weight
     table |= {f"input {name}": pd.Series(x) for name, x in cells["regressors"].items()}
     inputs: dict[str, Any] = {
@@ -115,8 +109,8 @@ def _experiment(
         at_steady_state=mode == "settled",
         synthetic=entry["synthetic"],
     )
-    experiment._origin = {"read": []} | {key: entry[key] for key in _ORIGIN if key in entry}
-    return experiment
+    origin: dict[str, Any] = {"read": []} | {key: entry[key] for key in _ORIGIN if key in entry}
+    return with_spec(experiment, origin=origin)
 
 
 def _inferred_cells(model: Model, entry: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:

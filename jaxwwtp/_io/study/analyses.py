@@ -103,7 +103,7 @@ def _argument(key: str, value: Any, done: Mapping[str, Result]) -> Any:
 
 def is_planned(problem: Problem) -> bool:
     """Whether an experiment has no data yet, so that there is nothing to fit."""
-    return any(experiment._planned for experiment in problem.experiments)
+    return any(experiment.spec.planned for experiment in problem.experiments)
 
 
 def check_analyses(study: Study, problem: Problem) -> None:
@@ -181,7 +181,7 @@ def check_analyses(study: Study, problem: Problem) -> None:
         if isinstance(section.source, dict):
             require_known(
                 section.source,
-                [*problem.model._quantities, *problem.estimate],
+                [*problem.model.spec.quantities, *problem.estimate],
                 "The model",
                 "parameter",
             )

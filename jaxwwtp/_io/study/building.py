@@ -1,6 +1,5 @@
 """A study's keys, turned into a Problem."""
 
-import copy
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,7 +17,7 @@ from jaxwwtp._io.study.schema.study import (
     ModelSection,
     Study,
 )
-from jaxwwtp._model.model import Model
+from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.parameter import Parameter
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp.noise import from_quiet_stretch
@@ -50,9 +49,7 @@ def build_model(study: Study, folder: Path, influent: Any = None) -> Model | Non
     else:
         model = build_plant(_model(section, folder), study.plant.model_copy(update=other), folder)
     check_model(study, model)
-    model = copy.copy(model)
-    model._solver = dataclasses.replace(model._solver, **study.solver.given())
-    return model
+    return with_spec(model, solver=dataclasses.replace(model.spec.solver, **study.solver.given()))
 
 
 def build_problem(study: Study, model: Model | None, folder: Path) -> Problem | None:
@@ -62,7 +59,7 @@ def build_problem(study: Study, model: Model | None, folder: Path) -> Problem | 
     estimate: Any = study.estimate
     if isinstance(estimate, dict):
         estimate = {
-            name: _value(given, name, model._quantities, name.partition("[")[0])
+            name: _value(given, name, model.spec.quantities, name.partition("[")[0])
             for name, given in estimate.items()
         }
     experiments = [

@@ -38,7 +38,7 @@ class SteadyState(Result):
     @property
     def findings(self) -> tuple[Finding, ...]:
         """What is known to be amiss with the model."""
-        return tuple(self._model._review())
+        return tuple(self._model.spec.review())
 
     def table(self) -> pd.DataFrame:
         """The outputs with their units."""
@@ -78,7 +78,7 @@ def check_model(study: Study, model: Model) -> None:
     if study.steady_state is not None and not model.states:
         raise InputError(f'[steady_state] is for a model with states, and "{model.name}" has none.')
     for section in filter(None, [study.continuity, study.steady_state, study.simulate]):
-        require_known(section.parameters, model._quantities, "The model", "parameter")
+        require_known(section.parameters, model.spec.quantities, "The model", "parameter")
     if (run := study.simulate) is not None:
         require_known(run.outputs or (), model.outputs, "The model", "output")
         require_known(run.initial or (), model.states, "The model", "state")

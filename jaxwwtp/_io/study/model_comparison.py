@@ -30,7 +30,7 @@ def build_rivals(study: Study, model: Model | None, folder: Path) -> dict[str, P
         try:
             own = cast(Model, build_model(rival, folder))
             same = _source(rival) == _source(study)
-            if same and model is not None and [*own._quantities] == [*model._quantities]:
+            if same and model is not None and [*own.spec.quantities] == [*model.spec.quantities]:
                 # Shared equations compile once, and let the comparison see a special case.
                 own = model.with_values(own.parameters, own.states)
             problems[name] = cast(Problem, build_problem(rival, own, folder))

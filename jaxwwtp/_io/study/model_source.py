@@ -15,8 +15,9 @@ from jaxwwtp._common.files import read_bytes
 from jaxwwtp._io.study.plants import SHIPPED_PLANTS, influent_at
 from jaxwwtp._model.files.loading import load_model
 from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
-from jaxwwtp._model.model import Model
+from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.parameter import Parameter
+from jaxwwtp._model.spec import SourceFile
 
 SHIPPED = (*models.__all__, *SHIPPED_PLANTS)
 
@@ -48,8 +49,8 @@ def find_model(name: str, folder: Path, **additions: Any) -> Model:
         shipped: Model = getattr(models, name)()  # One instance, and so one compilation.
         return shipped
     model = load_model(model_path(name, folder), **additions)
-    model._suited = getattr(models, name)()._suited if name in models.__all__ else ""
-    return model
+    known = getattr(models, name)().spec.auto_method if name in models.__all__ else ""
+    return with_spec(model, auto_method=known)
 
 
 def _from_python(path: Path, name: str, additions: dict[str, Any]) -> Model:
@@ -70,8 +71,7 @@ def _from_python(path: Path, name: str, additions: dict[str, Any]) -> Model:
         raise InputError(f"{path.name}{line} raised {type(error).__name__}: {error}") from error
     finally:
         sys.path.remove(home)
-    model._file = (path.name, digest)
-    return model
+    return with_spec(model, file=SourceFile(path.name, digest))
 
 
 def _as_model(found: Any, what: str, additions: dict[str, Any]) -> Model:

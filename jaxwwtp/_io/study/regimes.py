@@ -15,11 +15,11 @@ from jaxwwtp.kinetics import inhibition_regime
 
 def regime_names(problem: Problem) -> dict[str, str]:
     """By the name of each result, the experiment that it is of."""
-    if len(problem._runs) == 1:
-        return {"inhibition_regime": problem._runs[0].name}
+    if len(problem.spec.runs) == 1:
+        return {"inhibition_regime": problem.spec.runs[0].name}
     return {
         f"inhibition_regime_{number}_" + re.sub(r"\W+", "_", run.name)[:30]: run.name
-        for number, run in enumerate(problem._runs, 1)
+        for number, run in enumerate(problem.spec.runs, 1)
     }
 
 

@@ -1,5 +1,6 @@
 """`run_study`: every analysis that a study file asks for."""
 
+import dataclasses
 import json
 import os
 from collections.abc import Callable
@@ -24,7 +25,7 @@ from jaxwwtp._io.study.rate_tables import reconcile_rates
 from jaxwwtp._io.study.regimes import regime_in, regime_names
 from jaxwwtp._io.study.schema.study import Study
 from jaxwwtp._model.model import Model
-from jaxwwtp._objective.problem import Problem
+from jaxwwtp._objective.problem import Problem, problem_of
 
 
 def run_study(
@@ -144,7 +145,7 @@ def _examine(study: Study, model: Model, warming: Model | None, outcome: Outcome
     estimates = getattr(outcome.results.get("fit"), "estimates", {})
     for name, analysis in OF_THE_MODEL.items():
         if (section := getattr(study, name)) is not None:
-            used = model._quantities if name == "simulate" else model.parameters
+            used = model.spec.quantities if name == "simulate" else model.parameters
             fitted = {key: x for key, x in estimates.items() if key in used}
             arguments = section.given() | ({"before": warming} if name == "performance" else {})
             values = fitted | arguments.pop("parameters", {})
@@ -155,11 +156,15 @@ def _narrowed(problem: Problem, selected: list[str]) -> Problem:
     """The problem with the others of its estimates fixed at the model's values."""
     if not selected:
         raise InputError("The data depend on none of the parameters, so none can be selected.")
-    narrowed = problem._with(problem._runs, [u for u in problem._unknowns if u.name in selected])
+    narrowed = problem.spec.with_runs(
+        problem.spec.runs, [u for u in problem.spec.unknowns if u.name in selected]
+    )
     if others := [name for name in problem.estimate if name not in selected]:
         message = (
             f"{saying(others, 'is', 'are')} fixed as the model has them. The intervals take those "
             "values as exact, and the estimates absorb any error in them."
         )
-        narrowed._notes = [*problem._notes, Finding("subset", "warning", message)]
-    return narrowed
+        narrowed = dataclasses.replace(
+            narrowed, notes=(*narrowed.notes, Finding("subset", "warning", message))
+        )
+    return problem_of(narrowed)

@@ -51,7 +51,7 @@ class Simulation(Result):
     @property
     def findings(self) -> tuple[Finding, ...]:
         """What is known to be amiss with the model."""
-        return tuple(self._model._review())
+        return tuple(self._model.spec.review())
 
     def table(self) -> pd.DataFrame:
         """Each output's first, last, least and greatest value."""

@@ -9,7 +9,8 @@ from jaxwwtp._model.files.formats import read_model_text
 from jaxwwtp._model.files.schema import ModelText, StateEntry, expanded
 from jaxwwtp._model.files.supplied import supplied
 from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
-from jaxwwtp._model.model import Model
+from jaxwwtp._model.model import Model, with_spec
+from jaxwwtp._model.spec import SourceFile
 
 
 def load_model(path: Path, *, sheet: str | None = None, **values: Any) -> Model:
@@ -25,9 +26,7 @@ def model_of(text: ModelText, origin: Origin) -> Model:
     if text.components or text.processes:
         return ProcessMatrix._of(text, origin).to_model()
     model = _from_equations(text, origin)
-    model._file = (origin.source, origin.sha256)
-    model._text = text
-    return model
+    return with_spec(model, file=SourceFile(origin.source, origin.sha256), text=text)
 
 
 def _from_equations(text: ModelText, origin: Origin) -> Model:

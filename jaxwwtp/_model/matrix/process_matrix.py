@@ -21,7 +21,9 @@ from jaxwwtp._model.formula.expression import Formula
 from jaxwwtp._model.matrix import display
 from jaxwwtp._model.matrix.continuity import Continuity, check_continuity
 from jaxwwtp._model.matrix.stoichiometry import Stoichiometry, coefficient_part
-from jaxwwtp._model.model import Model
+from jaxwwtp._model.model import Model, with_spec
+from jaxwwtp._model.parameter import Parameter
+from jaxwwtp._model.spec import SourceFile
 
 
 class ProcessMatrix:
@@ -195,9 +197,16 @@ class ProcessMatrix:
             name=text.name,
             description=text.description,
         )
-        model._matrix, model._file = self, (self._origin.source, self._origin.sha256)
-        model._notes = _bracketed(self._text, self._origin)
-        return model
+        model._matrix = self
+        return with_spec(
+            model,
+            file=SourceFile(self._origin.source, self._origin.sha256),
+            notes=_bracketed(self._text, self._origin),
+            check=self._review,
+        )
+
+    def _review(self, parameters: Mapping[str, Parameter]) -> tuple[Finding, ...]:
+        return _imbalances(self, tuple(p.value for p in parameters.values()))
 
     def _derivatives(self, t: Any, x: Any, p: Any) -> dict[str, Any]:
         # Term by term and without the zeros, so that XLA sees what a person would have written.
@@ -236,10 +245,6 @@ class MatrixModel(Model):
         """The matrix, with this model's values."""
         text, origin = self._matrix._text, self._matrix._origin
         return ProcessMatrix._of(supplied(text, origin, self.parameters, self.states), origin)
-
-    def _review(self) -> list[Finding]:
-        values = tuple(p.value for p in self._parameters.values())
-        return [*super()._review(), *_imbalances(self._matrix, values)]
 
 
 def _bracketed(text: ModelText, origin: Origin) -> tuple[Finding, ...]:

@@ -30,15 +30,15 @@ def running_for(
     progress, executor, folder = given
     if folder is None:
         return Running(progress, executor)
-    layout = problem._layout
+    layout = problem.spec.layout
     described = {
         "parameters": list(problem.estimate),
-        "noise": [run.noise._described() for run in problem._runs],
-        "solver": problem._solver.to_dict(),
+        "noise": [run.noise.to_dict() for run in problem.spec.runs],
+        "solver": problem.spec.solver.to_dict(),
     }
     schedules = jax.tree.leaves(layout.design.schedules)
     own = {
-        "data": problem._observations[["time", "observed", "weight"]],
+        "data": problem.spec.observations[["time", "observed", "weight"]],
         "conditions": np.concatenate([np.ravel(x) for x in (layout.design.values, *schedules)])[
             None
         ],
@@ -58,14 +58,14 @@ def _responses(problem: Problem) -> Any:
     The predictions alone miss an edit that shows only at other values, or in another output.
     """
     model = problem.model
-    end = np.abs(problem._observations.time).max()
-    usual = np.array([2 * end, *(q.value for q in model._quantities.values())])
+    end = np.abs(problem.spec.observations.time).max()
+    usual = np.array([2 * end, *(q.value for q in model.spec.quantities.values())])
     # Multiples of irrational numbers, which unlike a generator's stream no release will change.
     shares = np.outer(np.arange(1, _PROBES + 1), np.sqrt(np.arange(usual.size) + np.e)) % 1
     reach = np.linspace(0.05, 3, _PROBES)[:, None]  # Near points keep a narrow model defined.
     points = np.where(usual == 0, reach * shares, usual * np.exp(reach * (2 * shares - 1)))
     points[:, 0] = usual[0] * shares[:, 0]
-    return _evaluated(model._equations, points)
+    return _evaluated(model.spec.equations, points)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -34,7 +34,7 @@ def lay_out_noise(runs: Sequence[Run]) -> tuple[Scatter, tuple[NoiseGroup, ...]]
     groups: dict[NoiseGroup, int] = {}
     blocks = []
     for i, run in enumerate(runs):
-        own = f"[{run.name}]" if run.experiment._noise is not None and len(runs) > 1 else ""
+        own = f"[{run.name}]" if run.experiment.spec.noise is not None and len(runs) > 1 else ""
         laws = {}
         for output in run.observations.output.unique():
             law = run.noise._law(output)
@@ -87,8 +87,8 @@ def _require_censorable(run: Run, rows: pd.DataFrame) -> None:
 
 def _require_positive(run: Run, rows: pd.DataFrame) -> None:
     wrong = rows[rows.log & (rows.observed <= 0) & (rows.limit <= 0)]
-    if len(wrong) and not run.experiment._planned:
-        place = run.experiment._table.place(wrong.row.iloc[0], wrong.column.iloc[0])
+    if len(wrong) and not run.experiment.spec.planned:
+        place = run.experiment.spec.table.place(wrong.row.iloc[0], wrong.column.iloc[0])
         raise InputError(
             f"{place}: log-normal noise needs positive values. Leave this one out, or give a "
             "detection limit with Censored."
@@ -103,7 +103,7 @@ def _series(rows: pd.DataFrame, runs: Sequence[Run]) -> tuple[Any, Any]:
     if len(tied := rows[gap == 0]):
         first = tied.iloc[0]
         raise InputError(
-            f"{runs[first.run].experiment._table.place(first.row, first.column)}: AR(1) noise "
+            f"{runs[first.run].experiment.spec.table.place(first.row, first.column)}: AR(1) noise "
             "needs "
             "one value for each time. Give replicates columns of their own."
         )

@@ -139,4 +139,4 @@ def test_a_point_that_proportional_noise_would_make_exact_is_named():
 )
 def test_a_likely_misreading_of_the_data_is_pointed_out(table, arguments, code):
     problem = jw.Problem(DECAY, jw.Experiment(pd.DataFrame(table), **arguments), ["k"])
-    assert [finding.code for finding in problem._findings] == [code] * bool(code)
+    assert [finding.code for finding in problem.spec.findings] == [code] * bool(code)

@@ -90,7 +90,9 @@ def test_regressors_and_infinite_errors_survive_strict_json(tmp_path):
 def test_a_plant_is_rebuilt_from_its_parts(tmp_path):
     planned = jw.Experiment.planned(np.linspace(0.1, 1, 8), ["tank5.SNH"])
     plant = jw.plant.reduced_asm1(euler=True)
-    problem = jw.Problem(plant, [planned], [plant._chief[0]], noise=jw.noise.Normal(sd=0.05))
+    problem = jw.Problem(
+        plant, [planned], [plant.spec.main_parameters[0]], noise=jw.noise.Normal(sd=0.05)
+    )
     fit = jw.fit(jw.synthesize(problem, 0))
     assert_same_fit(again(tmp_path, fit)["fit"], fit)
 

@@ -19,26 +19,34 @@ if TYPE_CHECKING:
 
 def check_derivatives(fit: "Fit") -> Iterator[Finding]:
     """Compare a small step in each parameter with the trapezoid rule on the Jacobian."""
-    layout, sd = fit.problem._layout, fit._information.sd
+    layout, sd = fit.problem.spec.layout, fit.linearization.sd
     space, look = layout.space, Refits(layout)
-    noise = 100 * layout.structure.system.precision * np.linalg.norm(fit._predicted / sd)
+    noise = (
+        100 * layout.structure.system.precision * np.linalg.norm(fit.linearization.predicted / sd)
+    )
 
     def disagrees(j: int, fraction: float) -> bool:
-        theta = fit._theta.copy()
+        theta = fit.linearization.theta.copy()
         step = fraction * min(space.stretch(theta)[j], space.upper[j] - space.lower[j])
         theta[j] += step if theta[j] + step <= space.upper[j] else -step
-        _, predicted, jacobian = look.one(fit._observed, theta)
+        _, predicted, jacobian = look.one(fit.linearization.observed, theta)
         if not np.isfinite(predicted).all() or not np.isfinite(jacobian).all():
             return False
-        actual = (predicted - fit._predicted) / sd
-        expected = (theta - fit._theta)[j] * (jacobian[:, j] + fit._jacobian[:, j]) / (2 * sd)
+        actual = (predicted - fit.linearization.predicted) / sd
+        expected = (
+            (theta - fit.linearization.theta)[j]
+            * (jacobian[:, j] + fit.linearization.jacobian[:, j])
+            / (2 * sd)
+        )
         return bool(np.linalg.norm(actual - expected) > 0.05 * np.linalg.norm(actual) + noise)
 
     # Two step sizes, because sharp curvature or a kink can spoil one of them.
-    wrong = [j for j in range(fit._theta.size) if disagrees(j, 1e-3) and disagrees(j, 1e-4)]
+    wrong = [
+        j for j in range(fit.linearization.theta.size) if disagrees(j, 1e-3) and disagrees(j, 1e-4)
+    ]
     if wrong:
         message = (
-            f"The derivatives for {listed(fit.problem._names[wrong])} miss part of the model's "
+            f"The derivatives for {listed(fit.problem.spec.names[wrong])} miss part of the model's "
             "response, so the optimum and the errors are unreliable. The usual cause is a switch "
             "whose moment depends on a parameter; write it as a smooth function."
         )

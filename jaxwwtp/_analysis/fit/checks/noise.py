@@ -22,7 +22,7 @@ def review_noise(fit: "Fit") -> Iterator[Finding]:
 
 
 def _noise_levels(fit: "Fit") -> Iterator[Finding]:
-    information, names = fit._information, fit.noise_sd.index
+    information, names = fit.linearization, fit.noise_sd.index
     if (spent := np.isinf(information.group_sd)).any():
         message = (
             f"The fit passes through the few points of {listed(names[spent])}, which leaves "
@@ -36,10 +36,12 @@ def _noise_levels(fit: "Fit") -> Iterator[Finding]:
             "errors reflect rounding and not measurement noise."
         )
         yield Finding("exact_fit", "warning", message)
-    widening = scipy.stats.t.isf(0.025, information.effective_dof) / fit._quantile(0.95)
+    widening = scipy.stats.t.isf(0.025, information.effective_dof) / fit.linearization.quantile(
+        0.95
+    )
     if (short := (widening > 1.1) & np.isfinite(information.stderr)).any():
         message = (
-            f"The interval of {listed(fit.problem._names[short])} rests on a noise level that "
+            f"The interval of {listed(fit.problem.spec.names[short])} rests on a noise level that "
             f"few points estimate, and should be up to {widening[short].max():.2g} times as wide. "
             "Give that sd, or pool the noise."
         )
@@ -47,7 +49,7 @@ def _noise_levels(fit: "Fit") -> Iterator[Finding]:
 
 
 def _known_levels(fit: "Fit") -> Iterator[Finding]:
-    information, scatter = fit._information, fit.problem._layout.scatter
+    information, scatter = fit.linearization, fit.problem.spec.layout.scatter
     squares = scatter.total(fit.residuals.scaled.to_numpy() ** 2)
     tested = np.flatnonzero((scatter.known > 0) & (information.group_dof >= 1))
     for g in tested:
@@ -66,7 +68,7 @@ def _known_levels(fit: "Fit") -> Iterator[Finding]:
 
 
 def _vanishing_noise(fit: "Fit") -> Iterator[Finding]:
-    if (power := fit.problem._layout.scatter.power) is None:
+    if (power := fit.problem.spec.layout.scatter.power) is None:
         return
     rows = fit.residuals
     typical = rows.observed.abs().groupby(rows.output).transform("max")

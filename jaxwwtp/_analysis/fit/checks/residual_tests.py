@@ -20,8 +20,10 @@ COLUMNS += ["largest", "p_largest"]
 
 def scored_rows(fit: "Fit") -> pd.DataFrame:
     """The observations with their normal scores, without those that are fitted exactly."""
-    information = fit._information
-    rows = fit.problem._observations.assign(score=information.normal_scores, fitted=fit._predicted)
+    information = fit.linearization
+    rows = fit.problem.spec.observations.assign(
+        score=information.normal_scores, fitted=fit.linearization.predicted
+    )
     return rows[~information.exact[information.scatter.group] & np.isfinite(information.sd)]
 
 
@@ -48,7 +50,7 @@ def residual_tests(fit: "Fit") -> pd.DataFrame:
     for output, rows in scored_rows(fit).groupby("output", sort=False):
         table[output] = {"points": len(rows)}
         if len(rows) >= FEWEST and rows.score.std() > 1e-9:
-            table[output] |= _streaks(rows) | _shape(rows, fit._information.directions.influence)
+            table[output] |= _streaks(rows) | _shape(rows, fit.linearization.directions.influence)
     return pd.DataFrame.from_dict(table, "index").reindex(columns=COLUMNS).rename_axis("output")
 
 

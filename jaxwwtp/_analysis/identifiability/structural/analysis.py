@@ -95,7 +95,7 @@ def _least_rank(point: Point) -> int:
 
 def _require_seen(point: Point, parts: list[Expansion], rank: int) -> None:
     """Refuse a rank that rests on what happens before the first sample."""
-    for run in point.problem._runs:
+    for run in point.problem.spec.runs:
         first, kinds = run.observations.time.min(), [p.kinds for p in parts if p.name == run.name]
         dosed = any(0 < dose.time <= first for dose in run.conditions.doses)
         switched = first > 0 and run.conditions.is_dynamic and "switch" in kinds[0]
@@ -116,7 +116,7 @@ def _local(point: Point, parts: list[Expansion], samples: Samples) -> Local:
     # A scaling is then written for each unknown initial value: a change of that state's unit.
     initial = [
         unknown.quantity not in point.problem.model.parameters
-        for unknown in point.problem._unknowns
+        for unknown in point.problem.spec.unknowns
     ]
     order = sorted(range(size), key=lambda j: (not initial[j], -j))
     symbols = [sympy.Symbol(name) for name in names]

@@ -13,7 +13,7 @@ _BEYOND_DOUBT, _ROUNDING = 1e-4, 1e-11
 def rank_range(point: Point) -> tuple[int, int]:
     """The least and the greatest rank that dense records between the samples' ends allow."""
     runs = []
-    for run in point.problem._runs:
+    for run in point.problem.spec.runs:
         times, outputs = run.observations.time, run.observations.output.unique()
         grid = np.linspace(times.min(), times.max(), 200)
         runs.append(resampled(run, dict.fromkeys(outputs, grid)) if has_curve(run) else run)

@@ -35,7 +35,7 @@ class Samples:
 
     def __getitem__(self, index: int) -> Sample:
         while len(self._made) <= index:
-            if len((sample := self.draw(self.terms)).rows) == len(self._made[0].rows):
+            if len((sample := self._draw(self.terms)).rows) == len(self._made[0].rows):
                 self._made.append(sample)
         return self._made[index]
 

@@ -92,7 +92,11 @@ class StructuralIdentifiability(PointResult):
         `matches_all` says whether one also has the higher coefficients of the given values. The
         table is empty if the equations were not solved.
         """
-        point, space, found = self._point, self._point.problem._layout.space, self._solutions or []
+        point, space, found = (
+            self._point,
+            self._point.problem.spec.layout.space,
+            self._solutions or [],
+        )
         values = np.array([x for x, _ in found]).reshape(len(found), len(point.chosen))
         table = pd.DataFrame(values, columns=list(point.chosen)).assign(
             within_bounds=((values >= space.lower) & (values <= space.upper)).all(axis=1),

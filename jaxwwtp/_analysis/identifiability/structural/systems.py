@@ -19,18 +19,18 @@ _PROBES = 256
 
 def expansions(point: Point) -> Iterator[Expansion]:
     """One for each experiment, and one more for each later dose, as if it came at the start."""
-    for index, run in enumerate(point.problem._runs):
+    for index, run in enumerate(point.problem.spec.runs):
         with np.errstate(all="ignore"):
             yield from _of_run(point, index, run)
 
 
 def _of_run(point: Point, index: int, run: Run) -> Iterator[Expansion]:
-    model, equations, tape = point.problem.model, point.problem.model._equations, Tape()
-    if run.conditions.mode != "initial" or model._patterns:
+    model, equations, tape = point.problem.model, point.problem.model.spec.equations, Tape()
+    if run.conditions.mode != "initial" or model.spec.patterns:
         raise Unsupported(
             f'"{run.name}" rests on a steady state or an influent series, which has no closed form'
         )
-    slots = {u.quantity: j for j, u in enumerate(point.problem._unknowns) if index in u.runs}
+    slots = {u.quantity: j for j, u in enumerate(point.problem.spec.unknowns) if index in u.runs}
     values = run.conditions.all_values() | {name: point.theta[j] for name, j in slots.items()}
     times, states = _trajectory(point, run, values)
     steps = {name: tape.constant(value) for name, value in values.items()}
@@ -139,7 +139,7 @@ def _trajectory(point: Point, run: Run, values: dict[str, float]) -> tuple[Any, 
     times[0] = (
         1e-6 * times[-1]
     )  # Just after the start, when a state that starts on a switch has left it.
-    system = run.conditions.system(model.outputs, point.problem._solver)
+    system = run.conditions.system(model.outputs, point.problem.spec.solver)
     scalars = tuple(map(np.float64, values.values()))
     outputs = jax.device_get(
         compiled_trajectory(system, scalars, run.conditions.schedule(times, system.inputs))[0]

@@ -1,0 +1,43 @@
+"""An experiment's table and arguments, checked, as the rest of the package reads them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from jaxwwtp._common.plain import Record
+from jaxwwtp._model.dose import Dose
+from jaxwwtp._simulation.inputs import Input
+from jaxwwtp._tables.table import Table
+from jaxwwtp._tables.times.clock import Timing
+from jaxwwtp.noise._base import Noise
+
+
+@dataclass(frozen=True, eq=False)
+class ExperimentSpec:
+    """The fields follow the arguments of `Experiment`.
+
+    Attributes:
+        named: Whether the user chose the name.
+        settled: Whether each row is a steady state.
+        origin: What saved results said of the experiment, if it came from those.
+    """
+
+    table: Table
+    name: str
+    named: bool
+    where: Mapping[str, object]
+    sheet: str | None
+    time: list[str]
+    timing: Timing
+    every: int
+    columns: dict[str, list[str]] | None
+    units: dict[str, str]
+    initial: Mapping[str, float]
+    parameters: Mapping[str, float]
+    doses: tuple[Dose, ...]
+    inputs: Mapping[str, str | Input]
+    noise: Noise | None
+    start: str | None
+    settled: bool
+    synthetic: bool
+    planned: bool = False
+    origin: Record = field(default_factory=dict)
