@@ -10,13 +10,14 @@ import numpy as np
 from jax import Array
 
 from jaxwwtp._common.errors import Error, InputError, listed, require_known, suggestion
+from jaxwwtp._parallel.shipping import KeepsIdentity
 
 Values = dict[str, Array]
 ModelFunction = Callable[[Any, Any, Any], Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Equations:
+class Equations(KeepsIdentity):
     """What compiled code depends on. Models that differ only in values share one instance."""
 
     rhs: ModelFunction | None

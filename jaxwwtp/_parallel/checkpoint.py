@@ -11,13 +11,15 @@ import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, listed, require_type
 from jaxwwtp._common.files import write_whole
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 
 FORMAT = 1
 _DAMAGE = (OSError, ValueError, LookupError, EOFError, TypeError, zipfile.BadZipFile)
@@ -32,7 +34,10 @@ class Checkpoint:
 
     @classmethod
     def open(
-        cls, path: str | os.PathLike[str], settings: Mapping[str, Any], numbers: Mapping[str, Any]
+        cls,
+        path: str | os.PathLike[str],
+        settings: Mapping[str, object],
+        numbers: Mapping[str, ArrayLike],
     ) -> Self:
         """A new checkpoint, or one of the same work: equal `settings`, and `numbers` all but equal.
 
@@ -40,18 +45,18 @@ class Checkpoint:
         """
         if not isinstance(path, os.PathLike):
             require_type(path, str, "checkpoint")
-        folder, settings = Path(path).expanduser(), plain(settings)
-        numbers = {name: np.asarray(x, float) for name, x in numbers.items()}
+        folder, record = Path(path).expanduser(), plain(settings)
+        arrays = {name: np.asarray(x, float) for name, x in numbers.items()}
         if (folder / "checkpoint.json").exists():
-            _require_same(folder, settings, numbers)
+            _require_same(folder, record, arrays)
         elif folder.exists() and (
             not folder.is_dir()
             or any(not x.name.startswith(("checkpoint.npz", ".")) for x in folder.iterdir())
         ):
             raise InputError(f"{folder} is in use, and is no checkpoint. Name a new folder.")
         else:
-            write_whole(folder / "checkpoint.npz", _as_bytes(numbers), overwrite=True)
-            text = json.dumps({"format": FORMAT, "settings": settings}, indent=1)
+            write_whole(folder / "checkpoint.npz", _as_bytes(arrays), overwrite=True)
+            text = json.dumps({"format": FORMAT, "settings": record}, indent=1)
             write_whole(folder / "checkpoint.json", text, overwrite=True)
         return cls(folder)
 
@@ -73,24 +78,25 @@ class Checkpoint:
         """Whether a chunk was saved."""
         return self._path(indices).exists()
 
-    def read(self, indices: range) -> Any:
+    def read(self, indices: range) -> object:
         """A chunk's result; None if its file is damaged."""
         try:
             return _from_bytes(self._path(indices).read_bytes())
         except _DAMAGE:
             return None
 
-    def write(self, indices: range, result: Any) -> None:
+    def write(self, indices: range, result: object) -> None:
         """Save arrays, which may be nested in tuples and dicts."""
         write_whole(self._path(indices), _as_bytes(result), overwrite=True)
 
 
-def _require_same(folder: Path, settings: dict[str, Any], numbers: dict[str, Any]) -> None:
+def _require_same(folder: Path, settings: Record, numbers: Mapping[str, Floats]) -> None:
     remedy = "Remove it, or name another folder."
     try:
         saved = json.loads((folder / "checkpoint.json").read_bytes())
         version, earlier = saved["format"], dict(saved["settings"])
-        values = _from_bytes((folder / "checkpoint.npz").read_bytes()) if version == FORMAT else {}
+        if version == FORMAT:
+            values = cast(dict[str, Floats], _from_bytes((folder / "checkpoint.npz").read_bytes()))
     except _DAMAGE:
         raise InputError(f"The checkpoint in {folder} is damaged. {remedy}") from None
     if version != FORMAT:
@@ -104,17 +110,18 @@ def _require_same(folder: Path, settings: dict[str, Any], numbers: dict[str, Any
         )
 
 
-def _are_close(old: Any, new: Any) -> bool:
+def _are_close(old: Floats, new: Floats | None) -> bool:
     if new is None or old.shape != new.shape:
         return False
     scale = np.abs(np.where(np.isfinite(old), old, 0)).max(axis=0, initial=0) if old.ndim else 0
     return bool(np.allclose(new, old, 1e-6, 1e-9 * scale, equal_nan=True))
 
 
-def _as_bytes(content: Any) -> bytes:
-    arrays: list[Any] = []
+def _as_bytes(content: object) -> bytes:
+    """An .npz file of the arrays, with a JSON outline of how they are nested."""
+    arrays: list[np.ndarray] = []
 
-    def outline(part: Any) -> Any:
+    def outline(part: object) -> object:
         if isinstance(part, Mapping):
             return {"items": [[plain(key), outline(x)] for key, x in part.items()]}
         if isinstance(part, tuple | list):
@@ -127,10 +134,10 @@ def _as_bytes(content: Any) -> bytes:
     return buffer.getvalue()
 
 
-def _from_bytes(raw: bytes) -> Any:
+def _from_bytes(raw: bytes) -> object:
     with np.load(io.BytesIO(raw), allow_pickle=False) as arrays:
 
-        def filled(part: Any) -> Any:
+        def filled(part: object) -> object:
             if isinstance(part, dict):
                 return {key: filled(x) for key, x in part["items"]}
             return tuple(map(filled, part)) if isinstance(part, list) else arrays[f"arr_{part}"][()]

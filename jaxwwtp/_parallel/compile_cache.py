@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
 _MOST_BYTES = 500_000_000
 _FAILURE = r"Error (reading|writing) persistent compilation cache entry for '(.*?)'"
@@ -35,6 +35,7 @@ def _folder() -> Path | None:
 
 
 def _trim(folder: Path) -> None:
+    """Remove the oldest entries that are past the size limit."""
     with suppress(OSError):
         total = 0
         for path in sorted(folder.glob("*-cache"), key=lambda path: -path.stat().st_mtime):
@@ -42,7 +43,7 @@ def _trim(folder: Path) -> None:
                 path.unlink()
 
 
-def _configure(name: str, value: Any) -> None:
+def _configure(name: str, value: str | float) -> None:
     os.environ[name.upper()] = str(value)  # Workers inherit it.
     if "jax" in sys.modules:
         sys.modules["jax"].config.update(name, value)
@@ -61,14 +62,22 @@ def compile_cache() -> Iterator[None]:
     with warnings.catch_warnings():
         usual = warnings.showwarning
 
-        def show(message: Any, *rest: Any, **named: Any) -> None:
+        def show(
+            message: Warning | str,
+            category: type[Warning],
+            filename: str,
+            lineno: int,
+            file: TextIO | None = None,
+            line: str | None = None,
+        ) -> None:
+            # JAX reports a damaged entry only by a warning, whose text names it.
             if (failure := re.match(_FAILURE, str(message))) is None:
-                return usual(message, *rest, **named)
+                usual(message, category, filename, lineno, file, line)
+                return
             with suppress(OSError):
                 for path in folder.iterdir():
                     if path.name.startswith(f"{failure[2]}-"):
                         path.unlink()
-            return None
 
         warnings.filterwarnings("always", _FAILURE)
         warnings.showwarning = show

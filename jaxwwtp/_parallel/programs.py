@@ -11,7 +11,7 @@ from pathlib import Path
 
 import jax
 
-_PAUSE = 1.0  # seconds; a count takes milliseconds, and a compilation longer than this
+_PAUSE = 1.0  # seconds between counts: one takes milliseconds, and a compilation over a second
 _counted_at, _left_over = -_PAUSE, 0
 
 
@@ -24,7 +24,7 @@ def _most_maps() -> int:
 
 
 def make_room() -> None:
-    """Drop the compiled programs if they fill half the room. Those still needed compile again."""
+    """Drop the compiled programs if half the maps are in use. Those still needed compile again."""
     global _counted_at, _left_over
     if time.monotonic() < _counted_at + _PAUSE:
         return

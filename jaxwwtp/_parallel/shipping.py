@@ -7,49 +7,57 @@ import sys
 import sysconfig
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import lru_cache
 from types import ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from jaxwwtp._model.equations import Equations
 from jaxwwtp._parallel.threads import one_blas_thread
 
+
+class KeepsIdentity:
+    """Marks objects that key JAX's cache of compiled programs by their identity.
+
+    A worker unpickles each of them once, however many jobs hold it, and so compiles once.
+    """
+
+
 _lock = threading.RLock()
-_packed_equations: WeakKeyDictionary[Equations, tuple[str, bytes]] = WeakKeyDictionary()
+_pickled: WeakKeyDictionary[KeepsIdentity, tuple[str, bytes]] = WeakKeyDictionary()
 
 
-def packed(work: Callable[[range], Any]) -> bytes:
-    """Equations go under a name of their own, by which a worker finds its compiled code again."""
+def serialize(work: Callable[[range], object]) -> bytes:
+    """`work`, with the user's own modules, for `run_serialized`."""
     import cloudpickle  # Models hold lambdas and closures, which plain pickle refuses.
 
     class ByValue(cloudpickle.Pickler):
-        def reducer_override(self, item: Any) -> Any:
-            # A cached function would go by its name, and so need its module on the worker.
-            if isinstance(item, type(_equations)) and (
+        def reducer_override(self, item: object) -> object:
+            # A cached function is pickled by name, which would need its module on the worker.
+            if isinstance(item, type(_load_once)) and (
                 item.__module__ in ("__main__", *cloudpickle.list_registry_pickle_by_value())
             ):
                 return _cached, (item.__wrapped__, item.cache_parameters())
             return super().reducer_override(item)
 
-    class Packer(ByValue):
-        def persistent_id(self, item: Any) -> Any:
-            if not isinstance(item, Equations):
+    class Pickler(ByValue):
+        def persistent_id(self, item: object) -> tuple[str, bytes] | None:
+            if not isinstance(item, KeepsIdentity):
                 return None
-            if item not in _packed_equations:
+            if item not in _pickled:
                 ByValue(own := io.BytesIO()).dump(item)
-                _packed_equations[item] = (uuid.uuid4().hex, own.getvalue())
-            return _packed_equations[item]
+                _pickled[item] = (uuid.uuid4().hex, own.getvalue())
+            return _pickled[item]
 
     with _lock, _users_modules_by_value():
-        Packer(buffer := io.BytesIO()).dump(work)
+        Pickler(buffer := io.BytesIO()).dump(work)
     return buffer.getvalue()
 
 
-def _cached(function: Callable[..., Any], settings: dict[str, Any]) -> Any:
-    return lru_cache(**settings)(function)
+def _cached(function: Callable[..., object], settings: Mapping[str, int | None]) -> object:
+    return lru_cache(settings["maxsize"], bool(settings["typed"]))(function)
 
 
 @contextmanager
@@ -82,27 +90,32 @@ def _users_modules_by_value() -> Iterator[None]:
 
 
 @lru_cache(maxsize=32)
-def _equations(name: str, content: bytes) -> Any:
+def _load_once(identity: str, content: bytes) -> object:
     return pickle.loads(content)
 
 
-class _Unpacker(pickle.Unpickler):
-    def persistent_load(self, key: Any) -> Any:
-        return _equations(*key)
+class _Unpickler(pickle.Unpickler):
+    def persistent_load(self, key: tuple[str, bytes]) -> object:
+        return _load_once(*key)
+
+
+@dataclass
+class _Job:
+    work: Callable[[range], object]
+    has_run: bool = False
 
 
 @lru_cache(maxsize=4)
-def _unpacked(parcel: bytes) -> list[Any]:
-    """The work, and whether it has run."""
-    return [_Unpacker(io.BytesIO(parcel)).load(), False]
+def _job(payload: bytes) -> _Job:
+    return _Job(_Unpickler(io.BytesIO(payload)).load())
 
 
 @one_blas_thread()
-def run_packed(parcel: bytes, indices: range) -> Any:
-    """One chunk on a worker. Its other threads wait for the first, and so for one compilation."""
+def run_serialized(payload: bytes, indices: range) -> Any:  # noqa: ANN401  Bytes carry no type.
+    """One chunk on a worker. Its other threads wait for the first chunk, which compiles."""
     with _lock:
-        work, has_run = entry = _unpacked(parcel)
-        if not has_run:
-            entry[1] = True
-            return work(indices)
-    return work(indices)
+        job = _job(payload)
+        if not job.has_run:
+            job.has_run = True
+            return job.work(indices)
+    return job.work(indices)

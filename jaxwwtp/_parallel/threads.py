@@ -4,13 +4,16 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
 _lock, _limit, _users = threading.Lock(), ExitStack(), 0
 
 
 @cache
-def _libraries() -> Any:
+def _libraries() -> "ThreadpoolController":
     import scipy.linalg  # noqa: F401  JAX calls SciPy's LAPACK, which must be loaded to be found.
     from threadpoolctl import ThreadpoolController
 
@@ -19,7 +22,7 @@ def _libraries() -> Any:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The setting is process-wide, so it is restored when its last user is done."""
+    """Limit BLAS to one thread. The limit is process-wide, so the last user to leave lifts it."""
     global _users
     with _lock:
         if (_users := _users + 1) == 1:

@@ -79,7 +79,7 @@ def test_the_command_uses_a_scheduler(client, command):
         _, out, _ = command(
             "run", study, "--json", "--out", "a", "--scheduler", client.scheduler.address
         )
-    assert any("run_packed" in str(task["key"]) for task in stream.data)
+    assert any("run_serialized" in str(task["key"]) for task in stream.data)
     local = json.loads(command("run", study, "--json", "--out", "b")[1])
     assert json.loads(out)["bootstrap"] == local["bootstrap"]
 
