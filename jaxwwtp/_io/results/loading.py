@@ -50,10 +50,10 @@ def _content(file: Path) -> dict[str, Any]:
         ) from None
     if not isinstance(content, dict) or not {"format", "problem"} <= content.keys():
         raise InputError(f"{file.name} holds no results of jaxwwtp.")
-    if content["format"] != RESULTS_FORMAT:
+    if content["format"] not in range(1, RESULTS_FORMAT + 1):
         raise InputError(
-            f"{file.name} has format {content['format']!r}, and this version reads format "
-            f"{RESULTS_FORMAT}. Upgrade jaxwwtp."
+            f"{file.name} has format {content['format']!r}, and this version reads formats "
+            f"up to {RESULTS_FORMAT}. Upgrade jaxwwtp."
         )
     return content
 
@@ -61,7 +61,7 @@ def _content(file: Path) -> dict[str, Any]:
 def _results(content: dict[str, Any], model: Model | None) -> dict[str, Result]:
     fit, views = None, content.get("views", {})
     if "fit" in content:
-        problem = problem_from(content["problem"], content["fit"]["residuals"], model)
+        problem = problem_from(content, model)
         fit = restore_fit(problem, content["fit"])
     results: dict[str, Result] = {}
     for name, saved in ((k, x) for k, x in content.items() if k not in RESERVED):

@@ -37,8 +37,9 @@ def problem_record(problem: Problem) -> dict[str, Any]:
     return record
 
 
-def problem_from(record: dict[str, Any], residuals: Any, given: Model | None) -> Problem:
-    """The problem of a saved fit."""
+def problem_from(results: dict[str, Any], given: Model | None) -> Problem:
+    """The problem in the content of a results.json."""
+    record, residuals = results["problem"], results["fit"]["residuals"]
     model, noise = model_from(record["model"], given), noise_from_dict(record["noise"])
     entries, data = record["experiments"], pd.DataFrame(residuals).groupby("experiment")
     units = record["model"]["units"]
