@@ -1,39 +1,36 @@
 """The look that all figures share. Nothing here touches Matplotlib's global settings."""
 
 import math
-from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxwwtp._common.text import printable
 
-INK, BLUE, ORANGE, GREY, GREEN, PURPLE = (
-    "#22303c",
-    "#1f6fb2",
-    "#d9731a",
-    "#8a949e",
-    "#2a9d6f",
-    "#8e5bb5",
-)
-
-
+INK = "#22303c"
+BLUE = "#1f6fb2"
+ORANGE = "#d9731a"
+GREY = "#8a949e"
+GREEN = "#2a9d6f"
+PURPLE = "#8e5bb5"
 PALETTE = (ORANGE, GREEN, BLUE, PURPLE, INK, GREY)
+LINE_STYLES = [(BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (PURPLE, ":"), (INK, "-"), (GREY, "--")]
 
 
-def with_unit(name: Any, unit: str) -> str:
+def with_unit(name: object, unit: str) -> str:
     """An axis label."""
     return f"{name} ({unit})" if unit else str(name)
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """A name as Matplotlib must be given it, or a dollar sign would start a formula."""
     return printable(str(text)).replace("$", r"\$")
 
 
 def grid(figure: Figure, count: int, height: float = 2.6) -> list[Axes]:
     """`count` axes in rows, on a figure resized to hold them."""
-    columns = count if count <= 3 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4
+    columns = {1: 1, 2: 2, 3: 3, 4: 2, 5: 3, 6: 3, 9: 3}.get(count, 4)
     rows = math.ceil(count / columns)
     single = count == 1
     figure.set_size_inches(7 if single else 10, 4 if single else height * rows + 0.4)
@@ -61,7 +58,7 @@ def label(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
 
 def shared_legend(figure: Figure) -> None:
     """One legend under all axes."""
-    entries: dict[str, Any] = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))

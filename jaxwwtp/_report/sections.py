@@ -8,11 +8,10 @@ from jaxwwtp._analysis.diagnosis.diagnosis import Diagnosis
 from jaxwwtp._analysis.fit.findings import GOOD, POOR
 from jaxwwtp._analysis.fit.panels import fit_panels
 from jaxwwtp._analysis.fit.plot import draw_fits, draw_residuals
+from jaxwwtp._analysis.fit.registration.plot import draw_autocorrelation, draw_correlation
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.sensitivity.global_result import GlobalSensitivity
 from jaxwwtp._common.result import Result
-from jaxwwtp._plots.bands import draw_autocorrelation
-from jaxwwtp._plots.matrices import draw_correlation
 from jaxwwtp._report.blocks import Block, figure_block, table_block
 
 

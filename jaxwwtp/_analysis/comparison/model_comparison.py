@@ -232,7 +232,7 @@ class Comparison(Result):
         return f"The data favour {self.best}, with an Akaike weight of {table.weight.iloc[0]:.2f}."
 
     def draw(self, figure: "Figure") -> None:
-        from jaxwwtp._plots.intervals import draw_weights
+        from jaxwwtp._analysis.comparison.plot import draw_weights
 
         draw_weights(
             figure, self.table()[["weight", "bic_weight"]].set_axis(["AICc", "BIC"], axis=1)

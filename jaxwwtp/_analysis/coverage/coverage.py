@@ -251,6 +251,6 @@ class Coverage(Result):
         return "None of these intervals holds as often as it claims."
 
     def draw(self, figure: "Figure") -> None:
-        from jaxwwtp._plots.intervals import draw_coverage
+        from jaxwwtp._analysis.coverage.plot import draw_coverage
 
         draw_coverage(figure, self.rates, self._given["level"], self.error)

@@ -268,7 +268,7 @@ class OptimalDesign(ExpectedErrors):
         return lines
 
     def draw(self, figure: "Figure") -> None:
-        from jaxwwtp._plots.curves import draw_samples
+        from jaxwwtp._analysis.design.plot import draw_samples
 
         space = self._space
         first = 0.0 if space.template.conditions.is_dynamic else space.window[0]

@@ -214,7 +214,7 @@ class SamplingSweep(PointResult):
         )
 
     def draw(self, figure: "Figure") -> None:
-        from jaxwwtp._plots.curves import draw_sweep
+        from jaxwwtp._analysis.design.plot import draw_sweep
 
         label, factor = time_axis(self._point.problem.spec.runs[0])
         draw_sweep(

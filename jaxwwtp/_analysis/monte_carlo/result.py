@@ -289,7 +289,7 @@ class MonteCarlo(Result):
         return "The percentile bands agree with the linear ones."
 
     def draw(self, figure: "Figure") -> None:
-        from jaxwwtp._plots.bands import draw_bands
+        from jaxwwtp._analysis.monte_carlo.plot import draw_bands
 
         runs, panels = {e.run.name: e.run for e in self._ensembles}, []
         series = list(self._series())

@@ -1,11 +1,18 @@
-"""Monte Carlo bands, and the autocorrelation of residuals."""
+"""Monte Carlo bands."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxwwtp._plots.style import BLUE, INK, ORANGE, grid, label, shared_legend
+from jaxwwtp._plots.style import (
+    BLUE,
+    INK,
+    ORANGE,
+    grid,
+    label,
+    shared_legend,
+)
 
 
 def draw_bands(
@@ -26,17 +33,3 @@ def draw_bands(
             axes.axhline(limit, color=INK, lw=0.8, ls=":", label="limit")
         label(axes, x_label, y_label, title)
     shared_legend(figure)
-
-
-def draw_autocorrelation(figure: Figure, table: pd.DataFrame) -> None:
-    """Each output's autocorrelation by lag, over its limits."""
-    outputs = table.columns.unique(0)
-    for axes, output in zip(grid(figure, len(outputs), 1.9), outputs, strict=True):
-        series = table[output].dropna()
-        axes.fill_between(series.index, -series.limit, series.limit, color=BLUE, alpha=0.12, lw=0)
-        axes.vlines(series.index, 0, series.value, color=INK, lw=1.5)
-        axes.axhline(0, color=BLUE, lw=0.8)
-        axes.locator_params(axis="x", integer=True)
-        label(axes, "lag", f"{output} autocorrelation")
-    if len(outputs) == 1:
-        figure.set_size_inches(7, 2.4)

@@ -1,0 +1,1 @@
+"""The fit in study files and in the report."""
