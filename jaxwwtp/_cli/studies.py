@@ -11,7 +11,7 @@ import typer
 from jaxwwtp._cli.arguments import numbers, pairs
 from jaxwwtp._common.errors import InputError
 from jaxwwtp._common.files import unused_path
-from jaxwwtp._common.result import without_repeated_notes
+from jaxwwtp._common.result import as_text, without_repeated_notes
 from jaxwwtp._common.text import printable
 from jaxwwtp._common.toml_files import validated
 from jaxwwtp._io.results.outcome import Outcome
@@ -101,7 +101,7 @@ def _show(
                 if finding.severity != "note":
                     print(reworded(finding.line()), file=sys.stderr)
     else:
-        texts = [r._as_text(new) for r, new in without_repeated_notes(outcome.results.values())]
+        texts = [as_text(r, new) for r, new in without_repeated_notes(outcome.results.values())]
         print(reworded("\n\n".join(texts)), flush=True)
     for name, reason in outcome.failures.items():
         print(printable(f"The {name} could not be run. {reason}"), file=sys.stderr)

@@ -49,11 +49,11 @@ def report(
 
 def _in_order(results: Sequence[Result], failures: dict[str, str]) -> list[Result]:
     """The results, each after the fit that it is of, and each fit after its diagnosis."""
-    diagnoses = {result._fit: result for result in results if isinstance(result, Diagnosis)}
+    diagnoses = {result.fit: result for result in results if isinstance(result, Diagnosis)}
     saved = next((r for r in results if getattr(r, "_kind", "") == "Diagnosis"), None)
     shown: dict[Result, None] = {} if saved is None else {saved: None}
     for result in results:
-        fit = result if isinstance(result, Fit) else getattr(result, "_fit", None)
+        fit = result if isinstance(result, Fit) else getattr(result, "fit", None)
         if fit is not None and fit not in shown:
             if fit in diagnoses or (saved is None and "diagnosis" not in failures):
                 shown[diagnoses.get(fit) or diagnose(fit)] = None
@@ -67,7 +67,9 @@ def _problems(results: Sequence[Result]) -> list[Problem]:
     fitted = [result.problem for result in results if isinstance(result, Fit)]
     return [
         problem
-        for problem in dict.fromkeys(r._problem for r in results if hasattr(r, "_problem"))
+        for problem in dict.fromkeys(
+            r.problem for r in results if isinstance(getattr(r, "problem", None), Problem)
+        )
         if problem in fitted
         or not any(
             problem.model is x.model and problem.experiments == x.experiments for x in fitted

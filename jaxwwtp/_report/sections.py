@@ -97,7 +97,7 @@ def _diagnosis_section(result: Diagnosis) -> list[Block]:
     caption = "A parameter is tied if others can make up for a change in it."
     blocks = [table_block(result.title, caption, result.table())]
     if (design := result._proposal.design) is not None:
-        caption = f"{design._instructions()} Check that it is feasible, and fit it with the others."
+        caption = f"{design.instructions()} Check that it is feasible, and fit it with the others."
         blocks.append(figure_block("Proposed experiment", caption, design.draw))
     return blocks
 
@@ -106,5 +106,5 @@ def _diagnosis_section(result: Diagnosis) -> list[Block]:
 def _global_section(result: GlobalSensitivity) -> list[Block]:
     blocks = section.dispatch(object)(result)
     if result._point.cells.unique("time").size > 1:
-        blocks.append(figure_block("", "The leading parameters over time.", result._draw_over_time))
+        blocks.append(figure_block("", "The leading parameters over time.", result.draw_over_time))
     return blocks

@@ -224,7 +224,7 @@ class OptimalDesign(ExpectedErrors):
             2 * np.unique(self._times).size <= self._times.size
         )
 
-    def _instructions(self) -> str:
+    def instructions(self) -> str:
         """The design in a sentence."""
         label, factor = time_axis(self._space.template)
         unit = label.removeprefix("time (").removesuffix(")") if label.startswith("time (") else ""
@@ -256,7 +256,7 @@ class OptimalDesign(ExpectedErrors):
         return f"{self._given['criterion']}-optimal design{draws}. {super().heading()}"
 
     def details(self) -> list[str]:
-        lines = [self._instructions()]
+        lines = [self.instructions()]
         lines += self._against_even
         if len(self._extras) and (best := self._extras.iloc[0]).gain > 1.1:
             effect = (

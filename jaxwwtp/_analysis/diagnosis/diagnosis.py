@@ -122,7 +122,7 @@ class Diagnosis(PointResult):
         if (design := self._proposal.design) is not None:
             message = (
                 f'The proposed experiment is like "{design._space.template.name}". '
-                f"{design._instructions()}"
+                f"{design.instructions()}"
             )
             findings.append(Finding("proposal", "note", message))
         return gravest_first(

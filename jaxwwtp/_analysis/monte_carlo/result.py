@@ -66,6 +66,16 @@ class MonteCarlo(Result):
         self._limits, self._outputs = limits, ensembles[0].outputs
 
     @property
+    def fit(self) -> Fit | None:
+        """The fit that was analysed, if there is one."""
+        return self._fit
+
+    @property
+    def problem(self) -> Problem:
+        """The problem whose model was run."""
+        return self._problem
+
+    @property
     def samples(self) -> pd.DataFrame:
         """The parameter values that were used."""
         return self._draws.values.copy()

@@ -229,11 +229,13 @@ class PointResult(Result):
     _point: Point
 
     @property
-    def _fit(self) -> Fit | None:
+    def fit(self) -> Fit | None:
+        """The fit that was analysed, or None for a problem at its start values."""
         return self._point.fit
 
     @property
-    def _problem(self) -> Problem:
+    def problem(self) -> Problem:
+        """The problem that was analysed."""
         return self._point.origin
 
 

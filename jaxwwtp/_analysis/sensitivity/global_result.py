@@ -77,7 +77,7 @@ class GlobalSensitivity(PointResult):
         """The leading parameters' indices against time."""
         from matplotlib import pyplot
 
-        self._draw_over_time(figure := pyplot.figure(layout="constrained"))
+        self.draw_over_time(figure := pyplot.figure(layout="constrained"))
         return figure
 
     def intervals(self, level: float = 0.95, statistic: str | None = None) -> pd.DataFrame:
@@ -191,7 +191,12 @@ class GlobalSensitivity(PointResult):
         limits = {name: self.intervals(statistic=name).loc[order] for name in self._statistics}
         draw_bars(figure, self.table()[list(self._statistics)], self._axis_label, limits)
 
-    def _draw_over_time(self, figure: "Figure") -> None:
+    def draw_over_time(self, figure: "Figure") -> None:
+        """Draw what `plot_over_time` shows.
+
+        Args:
+            figure: An empty Matplotlib figure.
+        """
         from jaxwwtp._plots.curves import draw_curve_panels
 
         shown = self.over_time()[self._ranked.index[:6]]

@@ -85,7 +85,7 @@ def _by_name(given: Any) -> dict[str, Result]:
         raise InputError("There is no result to save.")
     for _, result in pairs:
         require_type(result, Result, "Each result")
-    fits = {r if isinstance(r, Fit) else getattr(r, "_fit", None) for _, r in pairs} - {None}
+    fits = {r if isinstance(r, Fit) else getattr(r, "fit", None) for _, r in pairs} - {None}
     if len(fits) > 1:
         raise InputError("Saved results hold one fit. Save each fit with its analyses on its own.")
     named: dict[str, Any] = {"fit": fits.pop()} if fits else {}
