@@ -84,7 +84,7 @@ class Model:
 
         The file is parsed and never run. `additions` are those of `ProcessMatrix.from_file`.
         """
-        from jaxwwtp._model.files.loading import load_model
+        from jaxwwtp._model.loading import load_model
 
         return load_model(Path(path), **additions)
 

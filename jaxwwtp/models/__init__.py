@@ -6,7 +6,7 @@ Each is defined by the model file of the same name in this folder.
 from functools import cache
 from pathlib import Path
 
-from jaxwwtp._model.files.loading import load_model
+from jaxwwtp._model.loading import load_model
 from jaxwwtp._model.model import Model, with_spec
 
 __all__ = [

@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxwwtp import models
 from jaxwwtp._common.finding import Finding
-from jaxwwtp._model.files.loading import load_model
+from jaxwwtp._model.loading import load_model
 from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.solver import Solver
 from jaxwwtp.plant._building import assemble

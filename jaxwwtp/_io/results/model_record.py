@@ -10,9 +10,9 @@ from jaxwwtp._common.errors import InputError, listed
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.plain import plain
 from jaxwwtp._common.toml_files import validated
-from jaxwwtp._model.files.definition import Origin
-from jaxwwtp._model.files.loading import model_of
 from jaxwwtp._model.files.schema import ModelText
+from jaxwwtp._model.files.symbols import Origin
+from jaxwwtp._model.loading import model_of
 from jaxwwtp._model.matrix.process_matrix import MatrixModel
 from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.parameter import Parameter

@@ -13,7 +13,7 @@ from jaxwwtp import models, plant
 from jaxwwtp._common.errors import Error, InputError, require_known
 from jaxwwtp._common.files import read_bytes
 from jaxwwtp._io.study.plants import SHIPPED_PLANTS, influent_at
-from jaxwwtp._model.files.loading import load_model
+from jaxwwtp._model.loading import load_model
 from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
 from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.parameter import Parameter

@@ -12,8 +12,8 @@ from jaxwwtp._common.errors import InputError
 from jaxwwtp._common.files import read_bytes, write_whole
 from jaxwwtp._common.limits import DEFINITION_BYTES
 from jaxwwtp._common.toml_files import FORMAT, read_toml, validated, without_format
-from jaxwwtp._model.files.definition import Origin
 from jaxwwtp._model.files.schema import ModelText
+from jaxwwtp._model.files.symbols import Origin
 from jaxwwtp._model.files.table_reading import read_tables
 from jaxwwtp._model.files.table_writing import as_blocks
 from jaxwwtp._tables.writing import as_text, workbook_bytes

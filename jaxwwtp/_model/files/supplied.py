@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxwwtp._common.errors import as_mapping, require_known
 from jaxwwtp._common.toml_files import validated
-from jaxwwtp._model.files.definition import Origin
 from jaxwwtp._model.files.schema import ModelText
+from jaxwwtp._model.files.symbols import Origin
 from jaxwwtp._model.formula.parser import NAME
 from jaxwwtp._model.parameter import Parameter
 

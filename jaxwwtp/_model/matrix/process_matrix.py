@@ -13,10 +13,10 @@ import pandas as pd
 from jaxwwtp._common.errors import InputError, as_mapping, as_number, listed, require_known
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.toml_files import validated
-from jaxwwtp._model.files.definition import Definition, Origin
 from jaxwwtp._model.files.formats import read_model_text, write_model_text
 from jaxwwtp._model.files.schema import ComponentEntry, ModelText, expanded
 from jaxwwtp._model.files.supplied import as_written, supplied
+from jaxwwtp._model.files.symbols import Definition, Origin
 from jaxwwtp._model.formula.expression import Formula
 from jaxwwtp._model.matrix import display
 from jaxwwtp._model.matrix.continuity import Continuity, check_continuity

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxwwtp._common.errors import InputError, listed, require_known
-from jaxwwtp._model.files.definition import Definition, Origin
 from jaxwwtp._model.files.schema import ComponentEntry, ProcessEntry
+from jaxwwtp._model.files.symbols import Definition, Origin
 from jaxwwtp._model.formula.expression import Formula
 
 Rows = dict[str, dict[str, Any]]  # sparse: a missing entry is zero

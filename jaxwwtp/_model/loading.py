@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from jaxwwtp._common.errors import InputError, listed, require_known
-from jaxwwtp._model.files.definition import Definition, Origin
 from jaxwwtp._model.files.formats import read_model_text
 from jaxwwtp._model.files.schema import ModelText, StateEntry, expanded
 from jaxwwtp._model.files.supplied import supplied
+from jaxwwtp._model.files.symbols import Definition, Origin
 from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
 from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.spec import SourceFile
