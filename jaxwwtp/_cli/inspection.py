@@ -21,7 +21,7 @@ from jaxwwtp._io.study.model_source import SHIPPED, find_model, model_path
 from jaxwwtp._io.study.plants import SHIPPED_PLANTS
 from jaxwwtp._io.study.rate_tables import reconcile_rates
 from jaxwwtp._model.files.formats import read_model_text, write_model_text
-from jaxwwtp._model.matrix.process_matrix import MatrixModel, ProcessMatrix
+from jaxwwtp._model.matrix.process_matrix import MatrixModel, matrix_of
 from jaxwwtp._model.model import Model
 from jaxwwtp._simulation.simulate import simulate as run_model
 from jaxwwtp._tables.writing import csv_text
@@ -92,7 +92,7 @@ def _check_model(name: str) -> bool:
     if ".py:" not in name and name not in SHIPPED_PLANTS:
         text, origin = read_model_text(model_path(name, Path()))
         if text.processes:
-            print(matrix := ProcessMatrix._of(text, origin), end="\n\n")
+            print(matrix := matrix_of(text, origin), end="\n\n")
             if matrix.undefined:
                 print(wrapped(f"It still needs values for {listed(matrix.undefined)}."), flush=True)
     model = find_model(name, Path())
@@ -104,7 +104,7 @@ def _check_model(name: str) -> bool:
 def _conserves(model: Model) -> bool:
     if not isinstance(model, MatrixModel):
         return True
-    if not (matrix := model.matrix)._stoichiometry.composition:
+    if not (matrix := model.matrix).spec.has_composition:
         print("The matrix gives no composition, so its continuity is not checked.\n")
         return True
     print(continuity := matrix.continuity(), end="\n\n")

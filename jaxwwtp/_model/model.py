@@ -11,6 +11,7 @@ from jaxwwtp._common.errors import InputError, as_mapping, as_number, listed, re
 from jaxwwtp._common.text import format_rows, printable
 from jaxwwtp._model.equations import Equations, ModelFunction
 from jaxwwtp._model.parameter import Parameter, as_parameter, initial_name
+from jaxwwtp._model.readers import reader_for
 from jaxwwtp._model.spec import ModelSpec
 
 Quantities = Mapping[str, float | Parameter]
@@ -84,9 +85,7 @@ class Model:
 
         The file is parsed and never run. `additions` are those of `ProcessMatrix.from_file`.
         """
-        from jaxwwtp._model.loading import load_model
-
-        return load_model(Path(path), **additions)
+        return reader_for(Path(path))(Path(path), **additions)
 
     @property
     def states(self) -> dict[str, Parameter]:

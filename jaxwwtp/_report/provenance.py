@@ -61,10 +61,10 @@ def _matrix(model: Model) -> list[Block]:
     if not isinstance(model, MatrixModel):
         return []
     matrix = model.matrix
-    table, checked = matrix._shown(), bool(matrix._stoichiometry.composition)
+    table, checked = matrix.spec.table_with_composition(), matrix.spec.has_composition
     caption = matrix.continuity().verdict if checked else "It has no composition to check."
     formulas = [[f"rate of {name}", rate] for name, rate in table.iloc[:, -1].items() if rate]
-    named = matrix._names.helpers | matrix._names.outputs
+    named = matrix.spec.named_formulas
     formulas += [[name, formula.text] for name, formula in named.items()]
     return [
         table_block("Process matrix", caption, table.iloc[:, :-1]),

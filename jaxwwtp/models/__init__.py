@@ -4,10 +4,10 @@ Each is defined by the model file of the same name in this folder.
 """
 
 from functools import cache
-from pathlib import Path
 
 from jaxwwtp._model.loading import load_model
 from jaxwwtp._model.model import Model, with_spec
+from jaxwwtp.models._files import shipped_path
 
 __all__ = [
     "adm1",
@@ -27,11 +27,7 @@ __all__ = [
 
 @cache
 def _load(name: str, auto_method: str = "") -> Model:
-    return with_spec(load_model(_path(name)), auto_method=auto_method)
-
-
-def _path(name: str) -> Path:
-    return Path(__file__).with_name(f"{name}.toml")
+    return with_spec(load_model(shipped_path(name)), auto_method=auto_method)
 
 
 def adm1() -> Model:

@@ -37,7 +37,7 @@ def test_a_matrix_that_is_written_reads_back_the_same(tmp_path, name, suffix):
     copy = jw.Model.from_file(path)
     assert (repr(copy), repr(copy.matrix)) == (repr(model), repr(model.matrix))
     assert copy.matrix.continuity().to_dict() == model.matrix.continuity().to_dict()
-    assert copy.matrix._names.outputs.keys() == model.matrix._names.outputs.keys()
+    assert copy.matrix.spec.symbols.outputs.keys() == model.matrix.spec.symbols.outputs.keys()
     with pytest.raises(jw.InputError, match="already exists"):
         model.matrix.to_file(path)
 

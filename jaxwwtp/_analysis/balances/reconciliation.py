@@ -210,6 +210,6 @@ class Reconciliation(Result):
         return f"The measurements agree with the balances ({test})."
 
     def draw(self, figure: "Figure") -> None:
-        from jaxwwtp._plots.balances import draw_reconciliation
+        from jaxwwtp._analysis.balances.plot import draw_reconciliation
 
         draw_reconciliation(figure, self.table())

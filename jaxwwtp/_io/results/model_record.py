@@ -10,8 +10,8 @@ from jaxwwtp._common.errors import InputError, listed
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.plain import plain
 from jaxwwtp._common.toml_files import validated
+from jaxwwtp._model.files.origin import Origin
 from jaxwwtp._model.files.schema import ModelText
-from jaxwwtp._model.files.symbols import Origin
 from jaxwwtp._model.loading import model_of
 from jaxwwtp._model.matrix.process_matrix import MatrixModel
 from jaxwwtp._model.model import Model, with_spec
@@ -26,7 +26,7 @@ _PARTS = {kind.__name__: kind for kind in (Controller, IdealSettler, Stream, Tak
 
 def definition_of(model: Model) -> dict[str, Any] | None:
     """What rebuilds a model's equations; None if they are a Python function."""
-    text = model._matrix._text if isinstance(model, MatrixModel) else model.spec.text
+    text = model.matrix_spec.text if isinstance(model, MatrixModel) else model.spec.text
     if isinstance(model, Plant):
         if (process := definition_of(model.recipe["process"])) is None:
             return None

@@ -13,11 +13,11 @@ from jaxwwtp import models, plant
 from jaxwwtp._common.errors import Error, InputError, require_known
 from jaxwwtp._common.files import read_bytes
 from jaxwwtp._io.study.plants import SHIPPED_PLANTS, influent_at
-from jaxwwtp._model.loading import load_model
 from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
 from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.parameter import Parameter
 from jaxwwtp._model.spec import SourceFile
+from jaxwwtp.models._files import shipped_path
 
 SHIPPED = (*models.__all__, *SHIPPED_PLANTS)
 
@@ -28,7 +28,7 @@ def model_path(name: str, folder: Path) -> Path:
         require_known([name], SHIPPED, "jaxwwtp", "model")
         if name in SHIPPED_PLANTS:
             raise InputError(f"{name} is a plant, which has no model file. See [plant] in a study.")
-        return models._path(name)
+        return shipped_path(name)
     return folder / Path(name).expanduser()
 
 
@@ -48,7 +48,7 @@ def find_model(name: str, folder: Path, **additions: Any) -> Model:
     if name in models.__all__ and not additions:
         shipped: Model = getattr(models, name)()  # One instance, and so one compilation.
         return shipped
-    model = load_model(model_path(name, folder), **additions)
+    model = Model.from_file(model_path(name, folder), **additions)
     known = getattr(models, name)().spec.auto_method if name in models.__all__ else ""
     return with_spec(model, auto_method=known)
 

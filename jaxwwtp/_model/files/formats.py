@@ -4,16 +4,16 @@ import csv
 import hashlib
 import io
 from pathlib import Path
-from typing import Any
 
 import tomlkit
 
 from jaxwwtp._common.errors import InputError
 from jaxwwtp._common.files import read_bytes, write_whole
 from jaxwwtp._common.limits import DEFINITION_BYTES
+from jaxwwtp._common.plain import Record
 from jaxwwtp._common.toml_files import FORMAT, read_toml, validated, without_format
+from jaxwwtp._model.files.origin import Origin
 from jaxwwtp._model.files.schema import ModelText
-from jaxwwtp._model.files.symbols import Origin
 from jaxwwtp._model.files.table_reading import read_tables
 from jaxwwtp._model.files.table_writing import as_blocks
 from jaxwwtp._tables.writing import as_text, workbook_bytes
@@ -56,12 +56,12 @@ def write_model_text(text: ModelText, path: Path, overwrite: bool) -> None:
         writer.writerows(
             map(as_text, row) for block in as_blocks(text).values() for row in (*block, [])
         )
-        # The mark makes Excel read the file as UTF-8.
+        # The byte order mark makes Excel read the file as UTF-8.
         write_whole(path, buffer.getvalue().encode("utf-8-sig"), overwrite=overwrite)
 
 
 def _as_toml(text: ModelText) -> str:
-    def inline(value: Any) -> Any:
+    def inline(value: object) -> object:
         if not isinstance(value, dict):
             return value
         table = tomlkit.inline_table()
@@ -69,10 +69,10 @@ def _as_toml(text: ModelText) -> str:
             table[key] = inline(value[key])
         return table
 
-    def lines(section: dict[str, Any]) -> dict[str, Any]:
+    def lines(section: Record) -> Record:
         return {name: inline(entry) for name, entry in section.items()}
 
-    content: dict[str, Any] = {"format": FORMAT, "time_unit": text.time_unit} | text.model_dump(
+    content: Record = {"format": FORMAT, "time_unit": text.time_unit} | text.model_dump(
         exclude_defaults=True
     )
     processes = {name: lines(entry) for name, entry in content.pop("processes", {}).items()}

@@ -1,13 +1,15 @@
 """The content of a model file. Tables and Python arguments are brought to this form too."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import TypeVar
 
 from pydantic import Field
 
 from jaxwwtp._common.toml_files import Section
 
 Written = float | str  # a number, or a formula
+Entry = TypeVar("Entry", bound=Section)
 
 
 class Described(Section):
@@ -68,6 +70,6 @@ class ModelText(Section):
     processes: dict[str, ProcessEntry] = Field(default_factory=dict)
 
 
-def expanded(entries: dict[str, Any], kind: Any, key: str) -> dict[str, Any]:
+def expanded(entries: Mapping[str, object], kind: type[Entry], key: str) -> dict[str, Entry]:
     """Each entry as a `kind`; a bare value is its `key`."""
     return {k: x if isinstance(x, kind) else kind(**{key: x}) for k, x in entries.items()}

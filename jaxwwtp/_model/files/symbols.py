@@ -1,44 +1,17 @@
-"""What every model written as text has: values, named formulas, and the order to work them in."""
+"""The names of a model that is written as text, and the order in which to evaluate them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
 
 from jaxwwtp._common.errors import InputError, closest, listed
 from jaxwwtp._model.equations import ModelFunction
-from jaxwwtp._model.files.schema import Described, ModelText, OutputEntry, ParameterEntry, expanded
-from jaxwwtp._model.formula.expression import Formula
-from jaxwwtp._model.formula.parser import NAME, parse
-from jaxwwtp._model.parameter import Parameter
+from jaxwwtp._model.files.origin import Origin
+from jaxwwtp._model.files.schema import ModelText, OutputEntry, ParameterEntry, expanded
+from jaxwwtp._model.formula.expression import Formula, Scope
+from jaxwwtp._model.formula.parser import NAME
 
 
-@dataclass(frozen=True)
-class Origin:
-    """Where a model's text came from. `cells` gives a table's address for each of its parts."""
-
-    source: str
-    sha256: str = ""
-    cells: Mapping[str, str] = field(default_factory=dict)
-
-    def place(self, part: str) -> str:
-        """A part's place, for a message."""
-        cell = self.cells.get(part)
-        return f"{self.source}, {cell} ({part})" if cell else f"{self.source}, {part}"
-
-    def parse(self, written: Any, part: str) -> Formula:
-        """The formula of one part."""
-        return parse(written, self.place(part))
-
-    def parameter(self, name: str, value: float, entry: Described) -> Parameter:
-        """A value with its bounds."""
-        try:
-            return Parameter(value, entry.lower, entry.upper, entry.unit, entry.description)
-        except InputError as error:
-            raise InputError(f'{self.source}, "{name}": {error}') from None
-
-
-class Definition:
+class SymbolTable:
     """The names of a model, and the values of formulas in terms of them.
 
     Args:
@@ -78,45 +51,54 @@ class Definition:
                 f"({' needs '.join(reversed(cycle))})."
             ) from None
 
-    def reached(self, formulas: Iterable[Formula]) -> dict[str, Formula]:
+    def dependencies(self, formulas: Iterable[Formula]) -> dict[str, Formula]:
         """Each name that `formulas` need, directly or not, with the first formula that reads it."""
         found: dict[str, Formula] = {}
-        for formula in (pending := list(formulas)):
+        pending = list(formulas)
+        for formula in pending:  # Breadth first: the list grows as it is read.
             for name in formula.names:
                 if name not in found:
                     found[name] = formula
-                    pending += [self._formulas[name]] if name in self._formulas else []
+                    if name in self._formulas:
+                        pending.append(self._formulas[name])
         return found
 
     def undefined(self, formulas: Iterable[Formula]) -> dict[str, Formula]:
-        """The part of `reached` that has no definition."""
-        return {k: reader for k, reader in self.reached(formulas).items() if k not in self._known}
+        """The part of `dependencies` that has no definition."""
+        return {
+            k: reader for k, reader in self.dependencies(formulas).items() if k not in self._known
+        }
 
     def require_defined(self, formulas: Iterable[Formula]) -> None:
         """Refuse formulas that read an unknown name."""
-        for name, reader in (missing := self.undefined(formulas)).items():
-            match, others = closest(name, sorted(self._known - {"t"})), list(missing)[1:]
-            raise InputError(
-                f'{reader.place}: "{name}" is not defined. '
-                + (f'Closest: "{match}". ' if match else "")
-                + "If it is a parameter, give its value under `parameters`."
-                + (f" Also undefined: {listed(others)}." if others else "")
-            )
+        missing = self.undefined(formulas)
+        if not missing:
+            return
+        name, *others = missing
+        message = f'{missing[name].place}: "{name}" is not defined.'
+        if match := closest(name, sorted(self._known - {"t"})):
+            message += f' Closest: "{match}".'
+        message += " If it is a parameter, give its value under `parameters`."
+        if others:
+            message += f" Also undefined: {listed(others)}."
+        raise InputError(message)
 
     def require_constant(self, formulas: Iterable[Formula]) -> None:
         """Refuse coefficients that read the time or a state."""
         for formula in formulas:
-            reached = self.reached([formula])
-            timed = "t" in reached and "t" not in {*self.parameters, *self._formulas}
-            if varying := [name for name in self.states if name in reached] + ["t"] * timed:
+            needed = self.dependencies([formula])
+            varying = [name for name in self.states if name in needed]
+            if "t" in needed and "t" not in {*self.parameters, *self._formulas}:
+                varying.append("t")
+            if varying:
                 raise InputError(
                     f"{formula.place}: this may depend on parameters only, but it reads "
                     f"{listed(varying)}. Move that part into the rate."
                 )
 
-    def scope(self, formulas: Iterable[Formula], values: Mapping[str, Any]) -> dict[str, Any]:
+    def scope(self, formulas: Iterable[Formula], values: Scope) -> Scope:
         """`values`, with those of the named formulas that `formulas` need."""
-        scope, needed = dict(values), self.reached(formulas)
+        scope, needed = dict(values), self.dependencies(formulas)
         for name in self._order:
             if name in needed:
                 scope[name] = self._formulas[name].value(scope)

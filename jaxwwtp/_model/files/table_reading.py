@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from jaxwwtp._common.errors import InputError, listed, require_known
+from jaxwwtp._model.files.origin import coefficient_part, composition_part
 from jaxwwtp._model.formula.parser import NAME
-from jaxwwtp._model.matrix.stoichiometry import coefficient_part, composition_part
 from jaxwwtp._tables.cells import doubtful_mark, is_number, proven_marks, read_number, text_of
 from jaxwwtp._tables.delimited import is_comment
 from jaxwwtp._tables.grids import Computed, Grid, is_workbook, read_grid, read_sheets

@@ -1,13 +1,15 @@
 """A parsed formula, and its value. No text is ever run as code."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from jaxwwtp._model.formula.functions import FUNCTIONS
+from jaxwwtp._model.formula.functions import FUNCTIONS, Numeric
+
+Scope = Mapping[str, Numeric]  # the value of each name
 
 
 class Instruction(NamedTuple):
@@ -18,13 +20,13 @@ class Instruction(NamedTuple):
     arguments: int = 0
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def _power(base: Numeric, exponent: Numeric) -> Numeric:
     # A whole exponent keeps derivatives finite at zero and at a negative base.
     whole = isinstance(exponent, float) and abs(exponent) <= 64 and exponent.is_integer()
     return base ** (int(exponent) if whole else exponent)
 
 
-_OPERATORS: dict[str, Any] = {
+_OPERATORS: dict[str, Callable[..., Numeric]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -52,17 +54,17 @@ class Formula:
         """Its numbers, as written."""
         return {step.text for step in self.program if step.kind == "number"}
 
-    def value(self, scope: Mapping[str, Any]) -> Any:
+    def value(self, scope: Scope) -> Numeric:
         """The value, given each name's. `scope` may also give a literal another value."""
-        stack: list[Any] = []
+        stack: list[Numeric] = []
         # NumPy's floats overflow to infinity where Python's would raise or turn complex.
         with np.errstate(all="ignore"):
             for kind, text, count in self.program:
                 if kind == "apply":
                     function = _OPERATORS[text] if text in _OPERATORS else FUNCTIONS[text].apply
                     stack[-count:] = [function(*stack[-count:])]
+                elif kind == "name" or text in scope:
+                    stack.append(scope[text])
                 else:
-                    stack.append(
-                        scope[text] if kind == "name" or text in scope else np.float64(text)
-                    )
+                    stack.append(np.float64(text))
         return stack[0]

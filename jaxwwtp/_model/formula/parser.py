@@ -15,7 +15,7 @@ from jaxwwtp._common.errors import InputError, closest, listed
 from jaxwwtp._model.formula.expression import Formula, Instruction
 from jaxwwtp._model.formula.functions import FUNCTIONS
 
-LONGEST, DEEPEST = 2000, 50
+_MAX_LENGTH, _MAX_DEPTH = 2000, 50
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
@@ -25,19 +25,21 @@ _TYPOGRAPHY = str.maketrans("−–·×⋅", "--***")
 def parse(written: str | float, place: str) -> Formula:
     """The formula that `written` spells, or an error that points at what is wrong."""
     text = written.strip() if isinstance(written, str) else repr(written).removesuffix(".0")
-    if len(text) > LONGEST:
+    if len(text) > _MAX_LENGTH:
         raise InputError(
-            f"{place}: a formula may have {LONGEST:,} characters, and this has {len(text):,}. "
+            f"{place}: a formula may have {_MAX_LENGTH:,} characters, and this has {len(text):,}. "
             "Move parts of it into helpers."
         )
     return Formula(text, place, _Parser(text, place).program())
 
 
 class _Parser:
+    """Recursive descent, which emits instructions in postfix order."""
+
     def __init__(self, text: str, place: str) -> None:
         found = _TOKEN.finditer(text.translate(_TYPOGRAPHY))
         self._tokens = [*((match[0], match.start()) for match in found), ("", len(text))]
-        self._text, self._place, self._at, self._depth = text, place, 0, 0
+        self._text, self._place, self._position, self._depth = text, place, 0, 0
         self._steps: list[Instruction] = []
 
     def program(self) -> tuple[Instruction, ...]:
@@ -46,9 +48,10 @@ class _Parser:
         return tuple(self._steps)
 
     def _take(self, *options: str) -> str | None:
-        if (token := self._tokens[self._at][0]) not in options:
+        if (token := self._tokens[self._position][0]) not in options:
             return None
-        self._at += bool(token)
+        if token:  # The empty token marks the end, and is never passed.
+            self._position += 1
         return token
 
     def _expect(self, token: str, description: str) -> None:
@@ -56,7 +59,7 @@ class _Parser:
             self._unexpected(description)
 
     def _unexpected(self, wanted: str) -> NoReturn:
-        token, start = self._tokens[self._at]
+        token, start = self._tokens[self._position]
         found = f"{token!r} at character {start + 1}" if token else "the end"
         self._fail(f"expected {wanted}, but found {found}.")
 
@@ -74,12 +77,13 @@ class _Parser:
         self._chain(lambda: self._chain(self._signed, "*", "/"), "+", "-")
 
     def _signed(self) -> None:
-        if self._depth > DEEPEST:
-            self._fail(f"brackets, signs and powers nest more than {DEEPEST} deep.")
+        if self._depth > _MAX_DEPTH:
+            self._fail(f"brackets, signs and powers nest more than {_MAX_DEPTH} deep.")
         self._depth += 1
         if sign := self._take("+", "-"):
             self._signed()
-            self._steps += [Instruction("apply", "negate", 1)] * (sign == "-")
+            if sign == "-":
+                self._steps.append(Instruction("apply", "negate", 1))
         else:
             self._atom()
             if self._take("^", "**"):
@@ -88,7 +92,7 @@ class _Parser:
         self._depth -= 1
 
     def _atom(self) -> None:
-        token = self._tokens[self._at][0]
+        token = self._tokens[self._position][0]
         if self._take("("):
             self._sum()
             self._expect(")", "an operator or ')'")
@@ -115,5 +119,6 @@ class _Parser:
         self._expect(")", "an operator, ',' or ')'")
         if not function.fewest <= count <= function.most:
             takes = " to ".join(map(str, sorted({function.fewest, function.most})))
-            self._fail(f"{name} takes {takes} argument{'s' * (function.most > 1)}, not {count}.")
+            noun = "argument" if function.most == 1 else "arguments"
+            self._fail(f"{name} takes {takes} {noun}, not {count}.")
         return Instruction("apply", name.lower(), count)

@@ -1,15 +1,15 @@
 """Whether each process conserves what the components are made of."""
 
 import re
-from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from jaxwwtp._common.errors import counted, listed
 from jaxwwtp._common.finding import Finding, gravest_first
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._common.result import Result
 from jaxwwtp._model.matrix.stoichiometry import Stoichiometry
 
@@ -29,7 +29,7 @@ def check_continuity(
 ) -> "Continuity":
     """The check at the given parameter values. `literals` are the numbers in the formulas."""
 
-    def sums(changed: Mapping[str, float], term: Any = lambda x: x) -> pd.DataFrame:
+    def sums(changed: Mapping[str, float], term: Callable[[float], float] = float) -> pd.DataFrame:
         with np.errstate(all="ignore"):
             scope = {key: np.float64(x) for key, x in {**values, **changed}.items()}
             rows, composition = stoichiometry.evaluate(scope)
@@ -42,27 +42,32 @@ def check_continuity(
             ]
         return pd.DataFrame(table, pd.Index(rows, name="process"), list(composition), float)
 
-    moved = {text: float(text) + step for text in literals if (step := _rounding(text))}
-    moved |= {key: x + _rounding(repr(x)) for key, x in values.items() if _is_rounded_constant(x)}
+    # Moving each rounded constant by its rounding error bounds the imbalance that it can cause.
+    perturbed = {text: float(text) + step for text in literals if (step := _rounding_error(text))}
+    perturbed |= {
+        key: x + _rounding_error(repr(x)) for key, x in values.items() if _is_rounded_constant(x)
+    }
 
-    def judge(changed: Mapping[str, float]) -> tuple[pd.DataFrame, pd.DataFrame]:
-        imbalance, noise = sums(changed), 1e-12 * sums(changed, abs)
-        slack = sum((abs(sums({**changed, k: x}) - imbalance) for k, x in moved.items()), noise)
-        tests = [imbalance.abs() <= noise, imbalance.abs() <= slack]
+    def classify(changed: Mapping[str, float]) -> tuple[pd.DataFrame, pd.DataFrame]:
+        imbalance, round_off = sums(changed), 1e-12 * sums(changed, abs)
+        tolerance = sum(
+            (abs(sums({**changed, k: x}) - imbalance) for k, x in perturbed.items()), round_off
+        )
+        tests = [imbalance.abs() <= round_off, imbalance.abs() <= tolerance]
         status = imbalance.astype(object)
         status[:] = np.select(tests, ["balanced", "rounding"], "unbalanced")
         status.loc[list(exchanges)] = status.loc[list(exchanges)].replace("unbalanced", "exchange")
         return imbalance.mask(tests[0], 0.0), status
 
-    imbalance, status = judge({})
-    # Estimation moves the parameters, so a balance that holds at these values only matters too.
+    imbalance, status = classify({})
+    # Check at other values too: a balance that holds only at these would break during a fit.
     others = {k: x * (1 - 0.1 / (i + 1)) or 0.1 for i, (k, x) in enumerate(values.items())}
-    elsewhere = judge({key: x for key, x in others.items() if key not in moved})[1]
-    fragile = ((elsewhere == "unbalanced") & (status != "unbalanced")).any(axis=1)
-    return Continuity(name, imbalance, status, tuple(status.index[fragile]))
+    elsewhere = classify({key: x for key, x in others.items() if key not in perturbed})[1]
+    value_dependent = ((elsewhere == "unbalanced") & (status != "unbalanced")).any(axis=1)
+    return Continuity(name, imbalance, status, tuple(status.index[value_dependent]))
 
 
-def _rounding(text: str) -> float:
+def _rounding_error(text: str) -> float:
     """Half the last digit of a number that looks rounded, as 2.86 and 0.071 do and 0.35 not."""
     if not (match := re.fullmatch(r"-?(\d*)\.(\d{2,})", text)):
         return 0.0
@@ -71,18 +76,31 @@ def _rounding(text: str) -> float:
 
 
 def _is_rounded_constant(value: float) -> bool:
-    return bool((np.abs(abs(value) - _NITROGEN_EQUIVALENTS) < _rounding(repr(value))).any())
+    return bool((np.abs(abs(value) - _NITROGEN_EQUIVALENTS) < _rounding_error(repr(value))).any())
 
 
 class Continuity(Result):
-    """The balance of each conserved quantity in each process. Made by `ProcessMatrix`."""
+    """The balance of each conserved quantity in each process. Made by `ProcessMatrix.continuity`.
+
+    A process's imbalance is the sum, over the components, of its coefficient times the component's
+    content of the quantity. It is zero if the quantity is conserved.
+    """
 
     title = "Continuity"
 
     def __init__(
-        self, name: str, imbalance: pd.DataFrame, status: pd.DataFrame, fragile: tuple[str, ...]
+        self,
+        name: str,
+        imbalance: pd.DataFrame,
+        status: pd.DataFrame,
+        value_dependent: tuple[str, ...],
     ) -> None:
-        self._name, self._imbalance, self._status, self._fragile = name, imbalance, status, fragile
+        self._name, self._imbalance, self._status, self._value_dependent = (
+            name,
+            imbalance,
+            status,
+            value_dependent,
+        )
 
     @property
     def imbalance(self) -> pd.DataFrame:
@@ -106,18 +124,22 @@ class Continuity(Result):
         for (process, quantity), word in self._status.stack().items():
             if word == "unbalanced":
                 amount = self._imbalance.loc[process, quantity]
-                message = (
+                cause = (
                     f'The process "{process}" does not conserve {quantity}: it is off by '
                     f"{amount:+.4g} per unit of its rate."
                 )
-                findings.append(Finding("unbalanced", "failure", message))
-        if self._fragile:
-            names = listed(f'"{name}"' for name in self._fragile)
-            message = (
-                f"The balance of {names} holds at these parameter values but not at others. Write "
-                'one coefficient as "?" before estimating them.'
+                findings.append(Finding("unbalanced", "failure", cause=cause))
+        if self._value_dependent:
+            names = listed(f'"{name}"' for name in self._value_dependent)
+            findings.append(
+                Finding(
+                    "balanced_by_values",
+                    "note",
+                    cause=f"The balance of {names} holds at these parameter values but not at "
+                    "others.",
+                    remedy='Write one coefficient as "?" before estimating them.',
+                )
             )
-            findings.append(Finding("balanced_by_values", "note", message))
         return gravest_first(findings)
 
     def table(self) -> pd.DataFrame:
@@ -125,7 +147,7 @@ class Continuity(Result):
         words = [sorted(set(row) - {"balanced"}) for row in self._status.to_numpy()]
         return self.imbalance.assign(remark=[", ".join(row) for row in words])
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         own = {"balanced": self.balanced, "imbalance": self._imbalance, "status": self._status}
         return plain(own | self._verdict_dict())
@@ -136,9 +158,9 @@ class Continuity(Result):
     def conclusion(self) -> str:
         if self.balanced:
             words = set(self._status.to_numpy().flat)
-            excuses = ["rounded constants"] * ("rounding" in words)
-            excuses += ["declared exchanges"] * ("exchange" in words)
-            apart = f", apart from {listed(excuses)}" if excuses else ""
+            reasons = {"rounding": "rounded constants", "exchange": "declared exchanges"}
+            exceptions = [reason for word, reason in reasons.items() if word in words]
+            apart = f", apart from {listed(exceptions)}" if exceptions else ""
             return f"Every process conserves {listed(self._status.columns)}{apart}."
         count = int((self._status == "unbalanced").sum(axis=None))
         return (
@@ -147,6 +169,6 @@ class Continuity(Result):
         )
 
     def draw(self, figure: "Figure") -> None:
-        from jaxwwtp._plots.balances import draw_continuity
+        from jaxwwtp._model.matrix.plot import draw_continuity
 
         draw_continuity(figure, self._status, self._imbalance)

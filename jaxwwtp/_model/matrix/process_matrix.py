@@ -1,28 +1,23 @@
 """A model as a Gujer (Petersen) matrix."""
 
 import os
-import re
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-import numpy as np
 import pandas as pd
 
-from jaxwwtp._common.errors import InputError, as_mapping, as_number, listed, require_known
-from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.errors import InputError, listed
 from jaxwwtp._common.toml_files import validated
 from jaxwwtp._model.files.formats import read_model_text, write_model_text
-from jaxwwtp._model.files.schema import ComponentEntry, ModelText, expanded
-from jaxwwtp._model.files.supplied import as_written, supplied
-from jaxwwtp._model.files.symbols import Definition, Origin
-from jaxwwtp._model.formula.expression import Formula
+from jaxwwtp._model.files.origin import Origin
+from jaxwwtp._model.files.schema import ModelText
+from jaxwwtp._model.files.supplied import entries_as_written, supplied
 from jaxwwtp._model.matrix import display
-from jaxwwtp._model.matrix.continuity import Continuity, check_continuity
-from jaxwwtp._model.matrix.stoichiometry import Stoichiometry, coefficient_part
+from jaxwwtp._model.matrix.continuity import Continuity
+from jaxwwtp._model.matrix.spec import MatrixSpec
 from jaxwwtp._model.model import Model, with_spec
-from jaxwwtp._model.parameter import Parameter
 from jaxwwtp._model.spec import SourceFile
 
 
@@ -41,16 +36,40 @@ class ProcessMatrix:
         time_unit: The unit of time in the rates.
         name: What reports call the model.
         description: What the model describes, and its source.
+
+    Raises:
+        InputError: If an entry has the wrong form, a formula cannot be parsed, or a coefficient
+            depends on a state or on time.
+
+    Example:
+        >>> matrix = jw.ProcessMatrix(
+        ...     components={
+        ...         "S": {"initial": 100, "composition": {"COD": 1}},
+        ...         "X": {"initial": 10, "composition": {"COD": 1}},
+        ...         "O2": {"initial": 8, "composition": {"COD": -1}},
+        ...     },
+        ...     processes={
+        ...         "growth": {
+        ...             "rate": "mu*monod(S, Ks)*X",
+        ...             "stoichiometry": {"S": "-1/Y", "X": 1, "O2": "?"},
+        ...         }
+        ...     },
+        ...     parameters={"mu": 4, "Ks": 10, "Y": 0.5},
+        ... )
+        >>> matrix.stoichiometry().loc["growth"].to_dict()
+        {'S': -2.0, 'X': 1.0, 'O2': -1.0}
     """
+
+    spec: MatrixSpec  # for the package's own use
 
     def __init__(
         self,
-        components: Mapping[str, Any],
-        processes: Mapping[str, Mapping[str, Any]],
-        parameters: Mapping[str, Any] | None = None,
+        components: Mapping[str, object],
+        processes: Mapping[str, Mapping[str, object]],
+        parameters: Mapping[str, object] | None = None,
         *,
         helpers: Mapping[str, str] | None = None,
-        outputs: Mapping[str, Any] | None = None,
+        outputs: Mapping[str, object] | None = None,
         time_unit: str = "d",
         name: str = "matrix",
         description: str = "",
@@ -59,212 +78,176 @@ class ProcessMatrix:
             "name": name,
             "description": description,
             "time_unit": time_unit,
-            "components": as_written(as_mapping(components, "components"), "initial"),
-            "processes": as_written(as_mapping(processes, "processes")),
-            "parameters": as_written(as_mapping(parameters, "parameters")),
-            "helpers": as_written(as_mapping(helpers, "helpers")),
-            "outputs": as_written(as_mapping(outputs, "outputs")),
+            "components": entries_as_written(components, "components", "initial"),
+            "processes": entries_as_written(processes, "processes"),
+            "parameters": entries_as_written(parameters, "parameters"),
+            "helpers": entries_as_written(helpers, "helpers"),
+            "outputs": entries_as_written(outputs, "outputs"),
         }
-        self._define(validated(ModelText, content, "The matrix"), Origin("The matrix"))
+        origin = Origin("The matrix")
+        self.spec = MatrixSpec.parse(validated(ModelText, content, origin.source), origin)
 
     @classmethod
     def from_file(
         cls,
         path: str | os.PathLike[str],
         *,
-        parameters: Mapping[str, Any] | None = None,
-        initial: Mapping[str, Any] | None = None,
-        composition: Mapping[str, Mapping[str, Any]] | None = None,
+        parameters: Mapping[str, object] | None = None,
+        initial: Mapping[str, object] | None = None,
+        composition: Mapping[str, Mapping[str, object]] | None = None,
         time_unit: str | None = None,
         sheet: str | None = None,
     ) -> Self:
         """Read a TOML, Excel, CSV or TSV file. The keywords add to it, or replace what it says.
 
         A bare table, without values or compositions, can be read and shown. `undefined` lists what
-        it still needs. `composition` maps each component to its content of each quantity.
+        it still needs.
+
+        Args:
+            path: The file. It is parsed, and never run as code.
+            parameters: Each as a number, which keeps the file's bounds and unit, or a `Parameter`.
+            initial: The components' initial values, likewise.
+            composition: For each component, its content of each conserved quantity.
+            time_unit: The unit of time in the rates.
+            sheet: The sheet of a workbook that holds the matrix.
+
+        Returns:
+            The matrix.
+
+        Raises:
+            InputError: If the file cannot be read or holds no process matrix, or a keyword names
+                something that the matrix does not have.
         """
         text, origin = read_model_text(Path(path), sheet)
-        return cls._of(supplied(text, origin, parameters, initial, composition, time_unit), origin)
-
-    @classmethod
-    def _of(cls, text: ModelText, origin: Origin) -> Self:
+        text = supplied(text, origin, parameters, initial, composition, time_unit)
         matrix = cls.__new__(cls)
-        matrix._define(text, origin)
+        matrix.spec = MatrixSpec.parse(text, origin)
         return matrix
-
-    def _define(self, text: ModelText, origin: Origin) -> None:
-        if not text.components or not text.processes or text.states or text.odes:
-            raise InputError(
-                f"{origin.source} is not a process matrix, which has components and processes, "
-                "and no states or odes."
-            )
-        self._text, self._origin = text, origin
-        self._components = expanded(text.components, ComponentEntry, "initial")
-        self._states = {
-            name: origin.parameter(name, entry.initial, entry)
-            for name, entry in self._components.items()
-            if not entry.exchange
-        }
-        self._rates = {
-            name: origin.parse(process.rate, f'rate of "{name}"')
-            for name, process in text.processes.items()
-            if process.rate is not None
-        }
-        self._names = Definition(text, origin, self._states, self._rates)
-        self._stoichiometry = Stoichiometry(self._components, text.processes, self._names, origin)
 
     @property
     def components(self) -> tuple[str, ...]:
         """The names of the columns."""
-        return tuple(self._components)
+        return self.spec.components
 
     @property
     def processes(self) -> tuple[str, ...]:
         """The names of the rows."""
-        return tuple(self._text.processes)
+        return tuple(self.spec.text.processes)
 
     @property
     def undefined(self) -> tuple[str, ...]:
         """The names that formulas read and that have no value yet."""
-        return tuple(self._names.undefined(self._formulas))
+        return tuple(self.spec.symbols.undefined(self.spec.formulas))
 
     def table(self) -> pd.DataFrame:
         """The matrix as written, with the rates in the last column."""
-        stoichiometry, rows = self._stoichiometry, []
-        for name, given in stoichiometry.given.items():
-            cells = {key: formula.text for key, formula in given.items()}
-            cells |= dict.fromkeys(stoichiometry.asked[name], "?")
-            rate = self._rates[name].text if name in self._rates else ""
-            rows.append([*(cells.get(key, "") for key in self._components), rate])
-        return pd.DataFrame(
-            rows, pd.Index(self.processes, name="process"), [*self.components, "rate"]
-        )
+        return self.spec.table()
 
     def stoichiometry(self, parameters: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """The coefficients as numbers, with each "?" solved, at the matrix's values or others."""
-        values = {name: np.float64(x) for name, x in self._values(parameters).items()}
-        with np.errstate(all="ignore"):
-            rows = self._stoichiometry.evaluate(values)[0].values()
-        table = [[float(row.get(key, 0)) + 0.0 for key in self._components] for row in rows]
-        return pd.DataFrame(table, pd.Index(self.processes, name="process"), self.components)
+        """The coefficients as numbers, with each "?" solved.
+
+        Args:
+            parameters: Values that replace the matrix's.
+
+        Returns:
+            A row for each process and a column for each component.
+
+        Raises:
+            InputError: If a name is undefined, or the balances do not determine a "?".
+        """
+        return self.spec.coefficients(parameters)
 
     def continuity(self, parameters: Mapping[str, float] | None = None) -> Continuity:
-        """Check that each process conserves each quantity of the composition."""
-        if not self._stoichiometry.composition:
-            raise InputError(
-                f"{self._origin.source} gives no composition, so there is nothing to check. Give "
-                "each component's content of COD, N or whatever else is conserved."
-            )
-        formulas = [*self._stoichiometry.formulas, *self._names.helpers.values()]
-        literals = sorted({text for formula in formulas for text in formula.literals})
-        exchanges = [name for name, process in self._text.processes.items() if process.exchange]
-        values = self._values(parameters)
-        return check_continuity(self._text.name, self._stoichiometry, values, literals, exchanges)
+        """Check that each process conserves each quantity of the composition.
+
+        Args:
+            parameters: Values that replace the matrix's.
+
+        Returns:
+            The `imbalance` and `status` by process and quantity, and whether all is `balanced`.
+
+        Raises:
+            InputError: If there is no composition, or the coefficients cannot be evaluated.
+        """
+        return self.spec.continuity(parameters)
 
     def to_model(self) -> "MatrixModel":
-        """The model dx/dt = stoichiometry' rates. Its `matrix` attribute leads back here."""
+        """The model whose derivatives are the transposed stoichiometry times the rates.
+
+        Returns:
+            A `Model`, whose `matrix` attribute leads back here.
+
+        Raises:
+            InputError: If a process has no rate, a name is undefined, or a "?" cannot be solved.
+        """
         return self._model
 
     def to_file(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the matrix in the form that the extension names: .toml, .xlsx, .csv or .tsv."""
-        write_model_text(self._text, Path(path), overwrite)
+        """Write the matrix to a file that `from_file` reads.
 
-    @property
-    def _formulas(self) -> list[Formula]:
-        named = [*self._names.helpers.values(), *self._names.outputs.values()]
-        return [*self._stoichiometry.formulas, *self._rates.values(), *named]
+        Args:
+            path: Its extension names the form: .toml, .xlsx, .csv or .tsv.
+            overwrite: Whether to replace an existing file.
 
-    def _values(self, parameters: Any) -> dict[str, float]:
-        values = {name: parameter.value for name, parameter in self._names.parameters.items()}
-        given = as_mapping(parameters, "parameters")
-        require_known(given, values, self._origin.source, "parameter")
-        return values | {name: as_number(x, f'"{name}"') for name, x in given.items()}
+        Raises:
+            InputError: If the extension is another, or the file exists and `overwrite` is false.
+        """
+        write_model_text(self.spec.text, Path(path), overwrite)
 
     @cached_property
     def _model(self) -> "MatrixModel":
-        if missing := [f'"{name}"' for name in self.processes if name not in self._rates]:
-            raise InputError(f"{self._origin.source} gives no rate for {listed(missing)}.")
-        self._names.require_defined(self._formulas)
-        self.stoichiometry()  # A "?" that cannot be solved is refused here, and not while tracing.
-        text, names = self._text, self._names
-        model = MatrixModel(
-            self._derivatives,
-            self._states,
-            names.parameters,
-            names.output_functions(),
-            text.time_unit,
-            units=names.units,
-            name=text.name,
-            description=text.description,
-        )
-        model._matrix = self
-        return with_spec(
-            model,
-            file=SourceFile(self._origin.source, self._origin.sha256),
-            notes=_bracketed(self._text, self._origin),
-            check=self._review,
-        )
-
-    def _review(self, parameters: Mapping[str, Parameter]) -> tuple[Finding, ...]:
-        return _imbalances(self, tuple(p.value for p in parameters.values()))
-
-    def _derivatives(self, t: Any, x: Any, p: Any) -> dict[str, Any]:
-        # Term by term and without the zeros, so that XLA sees what a person would have written.
-        scope = self._names.scope(self._rates.values(), {"t": t, **x, **p})
-        terms: dict[str, list[Any]] = {name: [] for name in self._components}
-        for process, row in self._stoichiometry.evaluate(p)[0].items():
-            rate = self._rates[process].value(scope)
-            for name, coefficient in row.items():
-                terms[name].append(coefficient * rate)
-        return {name: sum(terms[name][1:], *terms[name][:1]) for name in self._states}
+        # Kept, so that every call of `to_model` shares one compilation.
+        return matrix_model(self.spec)
 
     def __repr__(self) -> str:
-        return display.as_text(self._text.name, self._shown(), self._names.helpers)
+        spec = self.spec
+        return display.as_text(spec.text.name, spec.table_with_composition(), spec.symbols.helpers)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._text.name, self._shown(), self._names.helpers)
-
-    def _shown(self) -> pd.DataFrame:
-        """The table, with the composition under it."""
-        contents = {
-            f"{quantity} content": [row[k].text if k in row else "" for k in (*self.components, "")]
-            for quantity, row in self._stoichiometry.composition.items()
-        }
-        table = self.table()
-        below = pd.DataFrame([*contents.values()], list(contents), table.columns)
-        return pd.concat([table, below]).rename_axis("process") if contents else table
+        spec = self.spec
+        return display.as_html(spec.text.name, spec.table_with_composition(), spec.symbols.helpers)
 
 
 class MatrixModel(Model):
     """A model that a process matrix made."""
 
-    _matrix: ProcessMatrix
+    matrix_spec: MatrixSpec  # for the package's own use; it has the values as first written
 
     @property
     def matrix(self) -> ProcessMatrix:
         """The matrix, with this model's values."""
-        text, origin = self._matrix._text, self._matrix._origin
-        return ProcessMatrix._of(supplied(text, origin, self.parameters, self.states), origin)
+        text, origin = self.matrix_spec.text, self.matrix_spec.origin
+        return matrix_of(supplied(text, origin, self.parameters, self.states), origin)
 
 
-def _bracketed(text: ModelText, origin: Origin) -> tuple[Finding, ...]:
-    """A spreadsheet in accounting format saves -1 as (1), which is a valid formula."""
-    return tuple(
-        Finding(
-            "bracketed_number",
-            "warning",
-            f"{origin.place(part)}: {written} is read as positive. A negative needs a minus.",
-        )
-        for process, entry in text.processes.items()
-        for component, written in entry.stoichiometry.items()
-        if (part := coefficient_part(process, component)) in origin.cells
-        and re.fullmatch(r"\([\d.]+\)", str(written))
+def matrix_of(text: ModelText, origin: Origin) -> ProcessMatrix:
+    """The matrix that a file's content describes."""
+    matrix = ProcessMatrix.__new__(ProcessMatrix)
+    matrix.spec = MatrixSpec.parse(text, origin)
+    return matrix
+
+
+def matrix_model(spec: MatrixSpec) -> MatrixModel:
+    """The model of a matrix, which must be complete."""
+    text, origin, symbols = spec.text, spec.origin, spec.symbols
+    if missing := [f'"{name}"' for name in text.processes if name not in spec.rates]:
+        raise InputError(f"{origin.source} gives no rate for {listed(missing)}.")
+    symbols.require_defined(spec.formulas)
+    spec.coefficients()  # A "?" that cannot be solved is refused here, and not while tracing.
+    model = MatrixModel(
+        spec.derivatives,
+        spec.states,
+        symbols.parameters,
+        symbols.output_functions(),
+        text.time_unit,
+        units=symbols.units,
+        name=text.name,
+        description=text.description,
     )
-
-
-@lru_cache(maxsize=32)
-def _imbalances(matrix: ProcessMatrix, values: tuple[float, ...]) -> tuple[Finding, ...]:
-    if not matrix._stoichiometry.composition:
-        return ()
-    found = matrix.continuity(dict(zip(matrix._names.parameters, values, strict=True))).findings
-    return tuple(Finding(f.code, "warning", f.message) for f in found if f.code == "unbalanced")
+    model.matrix_spec = spec
+    return with_spec(
+        model,
+        file=SourceFile(origin.source, origin.sha256),
+        notes=tuple(spec.review_text()),
+        check=spec.review_balances,
+    )

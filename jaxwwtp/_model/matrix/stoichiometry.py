@@ -2,60 +2,65 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxwwtp._common.errors import InputError, listed, require_known
+from jaxwwtp._model.files.origin import Origin, coefficient_part, composition_part
 from jaxwwtp._model.files.schema import ComponentEntry, ProcessEntry
-from jaxwwtp._model.files.symbols import Definition, Origin
-from jaxwwtp._model.formula.expression import Formula
+from jaxwwtp._model.files.symbols import SymbolTable
+from jaxwwtp._model.formula.expression import Formula, Scope
+from jaxwwtp._model.formula.functions import Numeric
 
-Rows = dict[str, dict[str, Any]]  # sparse: a missing entry is zero
-_KNOWN = ""  # the column of an equation that holds what is known; no component has this name
-
-
-def coefficient_part(process: str, component: str) -> str:
-    """What messages call a cell of the matrix."""
-    return f'coefficient of {component} in "{process}"'
+Rows = dict[str, dict[str, Numeric]]  # sparse: a missing entry is zero
+_CONSTANT = ""  # the key of an equation's constant term; no component has this name
 
 
-def composition_part(quantity: str, component: str) -> str:
-    """What messages call a cell of the composition."""
-    return f"{quantity} content of {component}"
+class MatrixValues(NamedTuple):
+    """The coefficients by process, and the composition by conserved quantity, as numbers."""
+
+    coefficients: Rows
+    composition: Rows
 
 
 class Stoichiometry:
-    """The coefficients by process, and the composition by conserved quantity."""
+    """The formulas of a matrix's coefficients and of its composition.
+
+    Attributes:
+        given: By process and component, the coefficients that are written out.
+        unknown: By process, the components whose coefficient is "?".
+        composition: By conserved quantity and component.
+    """
 
     def __init__(
         self,
         components: Mapping[str, ComponentEntry],
         processes: Mapping[str, ProcessEntry],
-        definition: Definition,
+        symbols: SymbolTable,
         origin: Origin,
     ) -> None:
-        self._definition, self._origin = definition, origin
+        self._symbols, self._origin = symbols, origin
         self.composition: dict[str, dict[str, Formula]] = {}
         for name, component in components.items():
             for quantity, written in component.composition.items():
                 formula = origin.parse(written, composition_part(quantity, name))
                 self.composition.setdefault(quantity, {})[name] = formula
         self.given: dict[str, dict[str, Formula]] = {}
-        self.asked: dict[str, list[str]] = {}
+        self.unknown: dict[str, list[str]] = {}
         for name, process in processes.items():
             cells = process.stoichiometry
             require_known(cells, components, f'{origin.source}, in "{name}",', "component")
-            self.asked[name] = [key for key, cell in cells.items() if str(cell).strip() == "?"]
+            self.unknown[name] = [key for key, cell in cells.items() if str(cell).strip() == "?"]
             self.given[name] = {
                 key: origin.parse(cell, coefficient_part(name, key))
                 for key, cell in cells.items()
-                if key not in self.asked[name]
+                if key not in self.unknown[name]
             }
-            if process.exchange and self.asked[name]:
-                place = origin.place(coefficient_part(name, self.asked[name][0]))
+            if process.exchange and self.unknown[name]:
+                place = origin.place(coefficient_part(name, self.unknown[name][0]))
                 raise InputError(f'{place}: an exchange need not balance, so "?" cannot be solved.')
-        definition.require_constant(self.formulas)
+        symbols.require_constant(self.formulas)
 
     @property
     def formulas(self) -> list[Formula]:
@@ -64,30 +69,32 @@ class Stoichiometry:
             f for row in (*self.given.values(), *self.composition.values()) for f in row.values()
         ]
 
-    def evaluate(self, values: Mapping[str, Any]) -> tuple[Rows, Rows]:
+    def evaluate(self, values: Scope) -> MatrixValues:
         """The coefficients and the composition, in plain arithmetic that JAX can differentiate."""
         pivots, (coefficients, composition) = self._pivots, self._written(values)
         for process, order in pivots.items():
-            equations = _equations(coefficients[process], self.asked[process], composition)
+            equations = _equations(coefficients[process], self.unknown[process], composition)
             for quantity, component in order:
                 _eliminate(equations, quantity, component)
             for quantity, component in order:
-                coefficients[process][component] = -equations[quantity].get(_KNOWN, np.float64(0))
-        return coefficients, composition
+                coefficients[process][component] = -equations[quantity].get(
+                    _CONSTANT, np.float64(0)
+                )
+        return MatrixValues(coefficients, composition)
 
-    def _written(self, values: Mapping[str, Any]) -> tuple[Rows, Rows]:
-        scope = self._definition.scope(self.formulas, values)
+    def _written(self, values: Scope) -> MatrixValues:
+        scope = self._symbols.scope(self.formulas, values)
 
         def of(rows: Mapping[str, Mapping[str, Formula]]) -> Rows:
             return {name: {k: f.value(scope) for k, f in row.items()} for name, row in rows.items()}
 
-        return of(self.given), of(self.composition)
+        return MatrixValues(of(self.given), of(self.composition))
 
     @cached_property
     def _pivots(self) -> dict[str, list[tuple[str, str]]]:
         """Which balance gives which "?". Chosen once, so that solving has no branches."""
-        self._definition.require_defined(self.formulas)
-        values = {name: np.float64(p.value) for name, p in self._definition.parameters.items()}
+        self._symbols.require_defined(self.formulas)
+        values = {name: np.float64(p.value) for name, p in self._symbols.parameters.items()}
         written = self._written(values)
         for formulas, numbers in zip((self.given, self.composition), written, strict=True):
             for name, row in formulas.items():
@@ -97,10 +104,14 @@ class Stoichiometry:
                             f"{formula.place}: {formula.text} is {float(numbers[name][key])} at "
                             "the parameters' values."
                         )
-        return {name: self._choose(name, written[1]) for name, asked in self.asked.items() if asked}
+        return {
+            name: self._choose_pivots(name, written.composition)
+            for name, unknown in self.unknown.items()
+            if unknown
+        }
 
-    def _choose(self, process: str, composition: Rows) -> list[tuple[str, str]]:
-        unsolved = list(self.asked[process])
+    def _choose_pivots(self, process: str, composition: Rows) -> list[tuple[str, str]]:
+        unsolved = list(self.unknown[process])
         order: list[tuple[str, str]] = []
         equations = _equations({}, unsolved, composition)
         sizes = {q: max(map(abs, row.values()), default=0) for q, row in equations.items()}
@@ -126,16 +137,16 @@ class Stoichiometry:
             return f'{place}: "?" needs the composition of {unsolved[0]}, and none is given.'
         return (
             f'{place}: the balances of {listed(composition)} cannot determine all the "?" of '
-            f"{listed(self.asked[process])}. Write one of them out, or add a conserved quantity."
+            f"{listed(self.unknown[process])}. Write one of them out, or add a conserved quantity."
         )
 
 
-def _equations(known: Mapping[str, Any], asked: list[str], composition: Rows) -> Rows:
+def _equations(known: Scope, unknown: list[str], composition: Rows) -> Rows:
     equations = {}
     for quantity, content in composition.items():
-        row = {key: content[key] for key in asked if key in content}
+        row = {key: content[key] for key in unknown if key in content}
         if terms := [content[key] * value for key, value in known.items() if key in content]:
-            row[_KNOWN] = sum(terms[1:], terms[0])
+            row[_CONSTANT] = sum(terms[1:], terms[0])
         equations[quantity] = row
     return equations
 
