@@ -1,31 +1,20 @@
 """A process seen only through what goes in and what comes out."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import sympy
 
-from jaxwwtp._analysis.balances.chemistry import ELEMENTS, Compound, parse_compound
-from jaxwwtp._analysis.balances.partition import Partition
-from jaxwwtp._analysis.balances.reaction import reaction_text, reference_rate
-from jaxwwtp._analysis.balances.reconciliation import Reconciliation
+from jaxwwtp._analysis.balances.reaction import reference_rate
+from jaxwwtp._analysis.balances.reconciliation import Reconciliation, reconcile
+from jaxwwtp._analysis.balances.spec import BlackBoxSpec
 from jaxwwtp._common.errors import (
     InputError,
-    as_level,
-    as_mapping,
-    as_number,
     listed,
-    require_choice,
-    require_known,
 )
 from jaxwwtp._common.result import table_cells
 from jaxwwtp._common.text import format_rows
-
-_UNITS = ("mol", "C-mol", "g", "g COD", *(f"g {element}" for element in ELEMENTS))
 
 
 class BlackBox:
@@ -37,7 +26,18 @@ class BlackBox:
             water and protons can be left out.
         units: What a species' rate counts, if not moles of the formula as written: "C-mol", "g",
             "g COD", "g N" and so on. Milligrams go with millimoles.
+
+    Raises:
+        InputError: If a formula cannot be read, a balance or a unit is unknown, or there are fewer
+            than two species.
+
+    Example:
+        >>> species = {"glucose": "C6H12O6", "ethanol": "C2H6O", "CO2": "CO2"}
+        >>> jw.BlackBox(species, ["C", "redox"]).reaction({"glucose": -1})
+        'C6H12O6 -> 2 C2H6O + 2 CO2'
     """
+
+    spec: BlackBoxSpec  # for the package's own use
 
     def __init__(
         self,
@@ -46,87 +46,113 @@ class BlackBox:
         *,
         units: Mapping[str, str] | None = None,
     ) -> None:
-        self._formulas = as_mapping(species, "species")
-        self._compounds = {
-            name: parse_compound(text, name) for name, text in self._formulas.items()
-        }
-        self._balances = [balances] if isinstance(balances, str) else list(dict.fromkeys(balances))
-        if len(self._formulas) < 2 or not self._balances:
-            raise InputError("A black box needs at least two species and one balance.")
-        for balance in self._balances:
-            require_choice(balance, ["redox", "COD", "charge", *ELEMENTS], "A balance")
-        self._units = dict.fromkeys(self._formulas, "mol") | as_mapping(units, "units")
-        require_known(self._units, self._formulas, "The black box", "species")
-        self._per_mole = {k: _per_mole(k, c, self._units[k]) for k, c in self._compounds.items()}
-        self._matrix = sympy.Matrix(
-            [
-                [
-                    compound.content(balance) / self._per_mole[k]
-                    for k, compound in self._compounds.items()
-                ]
-                for balance in self._balances
-            ]
-        )
+        self.spec = BlackBoxSpec.parse(species, balances, units)
 
     @property
     def composition(self) -> pd.DataFrame:
         """What one unit of each species holds of each conserved quantity."""
-        return pd.DataFrame(np.array(self._matrix, float), self._balances, list(self._formulas))
+        return pd.DataFrame(
+            np.array(self.spec.matrix, float), list(self.spec.balances), list(self.spec.formulas)
+        )
 
     @property
     def degree_of_reduction(self) -> pd.Series:
         """Electrons per mole of the formula as written, with ammonia as the zero of nitrogen."""
-        return self._by_species(c.reduction for c in self._compounds.values())
+        return self.spec.by_species(c.reduction for c in self.spec.compounds.values())
 
     @property
     def cod(self) -> pd.Series:
         """Grams of oxygen demand per mole; negative for an electron acceptor."""
-        return self._by_species(c.grams("COD") for c in self._compounds.values())
+        return self.spec.by_species(c.grams("COD") for c in self.spec.compounds.values())
 
     @property
     def molar_mass(self) -> pd.Series:
         """Grams per mole."""
-        return self._by_species(c.grams() for c in self._compounds.values())
+        return self.spec.by_species(c.grams() for c in self.spec.compounds.values())
 
     def solve(self, rates: Mapping[str, float]) -> pd.Series:
-        """All rates, from just enough measured ones. NaN counts as not measured."""
-        given = self._measured(rates)
-        partition, values = self._partition(given), np.array([*given.values()])
+        """All rates, from just enough measured ones.
+
+        Args:
+            rates: The measured rates by species. NaN counts as not measured.
+
+        Returns:
+            Every species' rate.
+
+        Raises:
+            InputError: If the rates are too few, in which case it says what to measure, or if they
+                are more than needed and disagree.
+        """
+        given = self.spec.measured(rates)
+        partition, values = self.spec.partition(given), np.array([*given.values()])
         found = {
             name: float(np.array(row, float)[0] @ values) for name, row in partition.solved.items()
         }
-        if partition.open:
-            known = listed(f"{name} = {value:.6g}" for name, value in found.items())
-            raise InputError(
-                partition.shortfall()
-                + self._unbalanced_elements()
-                + (f" So far, {known}." if known else "")
-            )
+        if partition.undetermined:
+            sentences = [partition.undetermined_finding().message]
+            if unbalanced := self.spec.unbalanced_elements():
+                sentences.append(unbalanced.message)
+            if found:
+                known = listed(f"{name} = {value:.6g}" for name, value in found.items())
+                sentences.append(f"So far, {known}.")
+            raise InputError(" ".join(sentences))
         redundancy = np.array(partition.redundancy, float).reshape(-1, values.size)
         if (np.abs(redundancy @ values) > 1e-9 * np.abs(redundancy) @ np.abs(values)).any():
             raise InputError(
                 "More rates are given than the balances need, and they do not agree. Use "
                 "reconcile(rates, sd) to weigh and test them."
             )
-        return self._by_species((given | found)[name] + 0.0 for name in self._formulas).rename(
-            "rate"
-        )
+        every = given | found
+        # Adding 0.0 turns -0.0 into 0.0.
+        return self.spec.by_species(every[name] + 0.0 for name in self.spec.formulas).rename("rate")
 
-    def expressions(self, measured: Iterable[str]) -> dict[str, Any]:
-        """The other rates as exact SymPy expressions in the symbols q_name of the measured."""
-        partition = self._partition([measured] if isinstance(measured, str) else measured)
-        if partition.open:
-            raise InputError(partition.shortfall())
+    def expressions(self, measured: Iterable[str]) -> dict[str, sympy.Expr]:
+        """The other rates in terms of the measured ones.
+
+        Args:
+            measured: The names of the measured species.
+
+        Returns:
+            For each other species, an exact SymPy expression in the symbols `q_name`.
+
+        Raises:
+            InputError: If the measured rates do not determine all others.
+        """
+        partition = self.spec.partition([measured] if isinstance(measured, str) else measured)
+        if partition.undetermined:
+            raise InputError(partition.undetermined_finding().message)
         return partition.expressions()
 
     def yields(self, rates: Mapping[str, float], per: str | None = None) -> pd.Series:
-        """All rates over the size of one: that of `per`, or of the first species consumed."""
+        """All rates over the size of one.
+
+        Args:
+            rates: The measured rates, as for `solve`.
+            per: The species to refer to; by default the first that is consumed.
+
+        Returns:
+            Each species' yield, which is negative if it is consumed.
+
+        Raises:
+            InputError: As for `solve`, or if the rate to refer to is zero or nothing is consumed.
+        """
         solved = self.solve(rates)
         return (solved / abs(solved[reference_rate(solved, per)])).rename("yield")
 
     def reaction(self, rates: Mapping[str, float], per: str | None = None) -> str:
-        """The overall reaction, for one mole of `per` or of the first species consumed."""
-        return self._reaction(self.solve(rates), per)
+        """The overall reaction, for one mole of one species.
+
+        Args:
+            rates: The measured rates, as for `solve`.
+            per: The species to refer to; by default the first that is consumed.
+
+        Returns:
+            The equation as text, with the water and the protons that close it.
+
+        Raises:
+            InputError: As for `solve`, or if the rate to refer to is zero or nothing is consumed.
+        """
+        return self.spec.reaction(self.solve(rates), per)
 
     def reconcile(
         self, rates: Mapping[str, float], sd: float | Mapping[str, float], *, level: float = 0.95
@@ -137,60 +163,19 @@ class BlackBox:
             rates: The measured rates. Any number of them will do.
             sd: Their independent standard deviations: one for all, or one for each.
             level: Of the test; clean data fail it with probability 1 - level.
+
+        Returns:
+            The reconciled `rates` with their `stderr`, the test's `statistic` and `p_value`, and
+            the `suspects` if it fails.
+
+        Raises:
+            InputError: If a species is unknown, no rate is given, or one has no positive sd.
         """
-        given = self._measured(rates)
-        errors = as_mapping(sd, "sd") if hasattr(sd, "items") else dict.fromkeys(given, sd)
-        require_known(errors, self._formulas, "The black box", "species")
-        for name in given:
-            if name not in errors or as_number(errors[name], f'The sd of "{name}"') <= 0:
-                raise InputError(f'The rate of "{name}" needs a positive sd.')
-        spread = np.array([errors[name] for name in given], float)
-        values = np.array([*given.values()])
-        return Reconciliation(self, self._partition(given), values, spread, as_level(level))
-
-    def _reaction(self, rates: pd.Series, per: str | None) -> str:
-        moles = rates / self._by_species(self._per_mole.values())
-        return reaction_text(
-            moles / abs(moles[reference_rate(moles, per)]), self._formulas, self._compounds
-        )
-
-    def _unbalanced_elements(self) -> str:
-        """A sentence on elements that pass between species without a balance, or nothing."""
-        holders = Counter(e for compound in self._compounds.values() for e in compound.atoms)
-        loose = [e for e, n in holders.items() if n > 1 and e not in ("H", "O", *self._balances)]
-        return f" No balance conserves {listed(loose)}; add that to `balances`." if loose else ""
-
-    def _by_species(self, values: Iterable[Any]) -> pd.Series:
-        return pd.Series([float(x) for x in values], pd.Index(self._formulas, name="species"))
-
-    def _measured(self, rates: Any) -> dict[str, float]:
-        given = as_mapping(rates, "rates")
-        require_known(given, self._formulas, "The black box", "species")
-        return {
-            k: as_number(x, f'The rate of "{k}"')
-            for k, x in given.items()
-            if pd.isna(x) is not True
-        }
-
-    def _partition(self, measured: Iterable[str]) -> Partition:
-        names = tuple(dict.fromkeys(measured))
-        require_known(names, self._formulas, "The black box", "species")
-        if not names:
-            raise InputError("Give at least one measured rate.")
-        return Partition.of(self._matrix, list(self._formulas), names)
+        return reconcile(self.spec, rates, sd, level)
 
     def __repr__(self) -> str:
         table = self.composition.T.rename_axis("species")
-        table.insert(0, "per", self._units.values())
-        table.insert(0, "formula", self._formulas.values())
-        heading = f"Black box that conserves {listed(self._balances)}"
+        table.insert(0, "per", self.spec.units.values())
+        table.insert(0, "formula", self.spec.formulas.values())
+        heading = f"Black box that conserves {listed(self.spec.balances)}"
         return f"{heading}\n\n{format_rows(table_cells(table), (0, 1, 2))}"
-
-
-def _per_mole(name: str, compound: Compound, unit: str) -> Fraction:
-    require_choice(unit, _UNITS, f'The unit of "{name}"')
-    special = {"mol": Fraction(1), "C-mol": compound.content("C")}
-    amount = special[unit] if unit in special else abs(compound.grams(unit[2:]))
-    if not amount:
-        raise InputError(f'"{name}" cannot be counted in {unit}: it has none.')
-    return amount

@@ -1,10 +1,9 @@
 """Chemical formulas, in exact arithmetic."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from jaxwwtp._common.errors import InputError, listed
 
@@ -59,7 +58,7 @@ class Compound:
         return special.get(balance, self.atoms.get(balance, Fraction(0)))
 
 
-def parse_compound(formula: Any, name: str) -> Compound:
+def parse_compound(formula: object, name: str) -> Compound:
     """Read formulas such as CH1.8O0.5N0.2, CH8/3O, (NH4)2SO4, NO3- and SO4-2."""
     what = f'The formula {formula!r} of "{name}"'
     if not isinstance(formula, str) or len(formula) > 200:
@@ -82,12 +81,12 @@ def parse_compound(formula: Any, name: str) -> Compound:
 
 
 def _atoms(body: str, what: str) -> dict[str, Fraction]:
-    groups: list[Any] = [Counter()]
+    groups: list[defaultdict[str, Fraction]] = [defaultdict(Fraction)]
     at = 0
     while token := _TOKEN.match(body, at):
         opening, symbol, count = token.groups()
         if opening:
-            groups.append(Counter())
+            groups.append(defaultdict(Fraction))
         elif symbol == ")" and len(groups) == 1:
             break
         elif symbol != ")" and symbol not in ELEMENTS:
@@ -95,7 +94,8 @@ def _atoms(body: str, what: str) -> dict[str, Fraction]:
                 f'{what} has an unknown element "{symbol}". There are {listed(ELEMENTS)}.'
             )
         else:
-            for element, n in (groups.pop() if symbol == ")" else {symbol: 1}).items():
+            unit = groups.pop() if symbol == ")" else {symbol: Fraction(1)}
+            for element, n in unit.items():
                 groups[-1][element] += n * Fraction(count or 1)
         at = token.end()
     if at < len(body) or len(groups) > 1 or not groups[0]:

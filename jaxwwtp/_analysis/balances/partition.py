@@ -5,11 +5,12 @@ The classification is that of van der Heijden et al. (1994).
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import sympy
 
-from jaxwwtp._common.errors import counted, listed
+from jaxwwtp._common.errors import listed
+from jaxwwtp._common.finding import Finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,18 +20,18 @@ class Partition:
     Attributes:
         redundancy: Independent rows R with R q = 0 for the measured q alone.
         solved: For each unmeasured rate that is determined, its coefficients on the measured.
-        open: The rates that are not determined.
-        enough: A smallest set of those that would determine the rest.
+        undetermined: The rates that are not determined.
+        to_measure: A smallest set of those that would determine the rest.
     """
 
     measured: tuple[str, ...]
-    redundancy: Any
-    solved: dict[str, Any]
-    open: tuple[str, ...]
-    enough: tuple[str, ...]
+    redundancy: sympy.Matrix
+    solved: dict[str, sympy.Matrix]
+    undetermined: tuple[str, ...]
+    to_measure: tuple[str, ...]
 
     @classmethod
-    def of(cls, matrix: Any, species: Sequence[str], measured: Sequence[str]) -> Self:
+    def of(cls, matrix: sympy.Matrix, species: Sequence[str], measured: Sequence[str]) -> Self:
         """Split `matrix`, which has a column for each of `species`."""
         others = [name for name in species if name not in measured]
         columns = [species.index(name) for name in (*others, *measured)]
@@ -47,17 +48,22 @@ class Partition:
             tuple(measured), redundancy, solved, undetermined, tuple(others[j] for j in free)
         )
 
-    def shortfall(self) -> str:
-        """What is not determined and what to measure, in words."""
-        still = f"They do determine {listed(self.solved)}. " if self.solved else ""
+    def undetermined_finding(self) -> Finding:
+        """What is not determined, and what to measure."""
         advice = (
-            f"Measure any one of {listed(self.open)}."
-            if len(self.enough) == 1
-            else f"Measure {counted(len(self.enough), 'more rate')}, such as {listed(self.enough)}."
+            f"Measure any one of {listed(self.undetermined)}."
+            if len(self.to_measure) == 1
+            else f"Measure {len(self.to_measure)} more rates, such as {listed(self.to_measure)}."
         )
-        return f"The measured rates do not determine {listed(self.open)}. {still}{advice}"
+        return Finding(
+            "undetermined",
+            "failure",
+            cause=f"The measured rates do not determine {listed(self.undetermined)}.",
+            detail=f"They do determine {listed(self.solved)}." if self.solved else "",
+            remedy=advice,
+        )
 
-    def expressions(self) -> dict[str, Any]:
+    def expressions(self) -> dict[str, sympy.Expr]:
         """Each determined rate in terms of symbols q_name."""
         symbols = sympy.Matrix([sympy.Symbol(f"q_{name}") for name in self.measured])
         return {name: (row * symbols)[0] for name, row in self.solved.items()}

@@ -1,8 +1,8 @@
 """Reconciliation, the consistency test and serial elimination (van der Heijden et al. 1994)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,30 +10,81 @@ from scipy import stats
 
 from jaxwwtp._analysis.balances.partition import Partition
 from jaxwwtp._analysis.balances.reaction import reference_rate
+from jaxwwtp._analysis.balances.spec import BlackBoxSpec
 from jaxwwtp._common.arrays import Floats
-from jaxwwtp._common.errors import as_level, counted, listed
+from jaxwwtp._common.errors import (
+    InputError,
+    as_level,
+    as_mapping,
+    as_number,
+    counted,
+    listed,
+    require_known,
+)
 from jaxwwtp._common.finding import Finding, gravest_first
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._common.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from jaxwwtp._analysis.balances.black_box import BlackBox
+
+class RateSource(NamedTuple):
+    """The file that a study read the rates from.
+
+    Attributes:
+        label: Of the data set, if the file has several.
+        findings: The doubts that reading it left.
+    """
+
+    name: str
+    sha256: str
+    label: str | None = None
+    findings: tuple[Finding, ...] = ()
+
+
+def reconcile(
+    box: BlackBoxSpec,
+    rates: Mapping[str, float],
+    sd: float | Mapping[str, float],
+    level: float,
+    source: RateSource | None = None,
+) -> "Reconciliation":
+    """`BlackBox.reconcile`, with the file that the rates came from."""
+    given = box.measured(rates)
+    errors = as_mapping(sd, "sd") if hasattr(sd, "items") else dict.fromkeys(given, sd)
+    require_known(errors, box.formulas, "The black box", "species")
+    for name in given:
+        if name not in errors or as_number(errors[name], f'The sd of "{name}"') <= 0:
+            raise InputError(f'The rate of "{name}" needs a positive sd.')
+    values, sds = np.array([*given.values()]), np.array([errors[name] for name in given], float)
+    return Reconciliation(box, box.partition(given), values, sds, as_level(level), source)
 
 
 class Reconciliation(Result):
-    """Rates that satisfy the balances. Made by `BlackBox.reconcile`."""
+    """Rates that satisfy the balances. Made by `BlackBox.reconcile`.
+
+    The measured rates are adjusted by weighted least squares. The weighted sum of the squared
+    adjustments is the `statistic` of a chi-square test. If that fails, it is repeated without each
+    measurement in turn, which gives the `suspects`.
+    """
 
     title = "Element balances"
 
     def __init__(
-        self, box: "BlackBox", partition: Partition, values: Floats, sd: Floats, level: float
+        self,
+        box: BlackBoxSpec,
+        partition: Partition,
+        values: Floats,
+        sd: Floats,
+        level: float,
+        source: RateSource | None = None,
     ) -> None:
         self._box, self._partition, self._level = box, partition, level
-        self._values, self._sd = values, sd
-        self._data: dict[str, str] = {}  # the file that a study read the rates from
-        self._species = pd.Index(box._formulas, name="species")
+        self._values, self._sd, self._source = values, sd, source
+        if source and source.label is not None:
+            self.title = f"{self.title} of {source.label}"
+        self._species = pd.Index(box.formulas, name="species")
         redundancy = np.array(partition.redundancy, float).reshape(-1, values.size)
         self._checked = redundancy.any(axis=0)
         # In units of each sd, reconciling is an orthogonal projection.
@@ -43,7 +94,9 @@ class Reconciliation(Result):
         rows |= {name: np.array(row, float)[0] for name, row in partition.solved.items()}
         mapping = np.array([rows.get(name, np.full(values.size, np.nan)) for name in self._species])
         self._rates = mapping @ (values - sd * (self._basis @ self._residual))
-        self._root = (mapping * sd) @ (np.eye(values.size) - self._basis @ self._basis.T)
+        self._covariance_factor = (mapping * sd) @ (
+            np.eye(values.size) - self._basis @ self._basis.T
+        )
 
     @property
     def rates(self) -> pd.Series:
@@ -53,13 +106,17 @@ class Reconciliation(Result):
     @property
     def stderr(self) -> pd.Series:
         """The propagated standard errors; infinite where a rate is not determined."""
-        errors = pd.Series(np.linalg.norm(self._root, axis=1), self._species, name="stderr")
+        errors = pd.Series(
+            np.linalg.norm(self._covariance_factor, axis=1), self._species, name="stderr"
+        )
         return errors.fillna(np.inf)
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance of the rates."""
-        return pd.DataFrame(self._root @ self._root.T, self._species, self._species)
+        return pd.DataFrame(
+            self._covariance_factor @ self._covariance_factor.T, self._species, self._species
+        )
 
     @property
     def statistic(self) -> float:
@@ -98,7 +155,8 @@ class Reconciliation(Result):
         if not self._failed:
             return []
         table, alpha = self.elimination, 1 - self._level
-        # At the test's own level, the one true culprit would be cleared in 5% of all cases.
+        # Keep the best candidate down to alpha / 50. At alpha itself, the faulty measurement
+        # would be cleared with probability alpha.
         best = (table.statistic < table.statistic.min() + 1e-6) & (table.p_value > alpha / 50)
         return list(table.index[best | ~(table.p_value <= alpha)])
 
@@ -108,15 +166,40 @@ class Reconciliation(Result):
         return gravest_first(self._review())
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """Normal confidence intervals of the rates."""
+        """Normal confidence intervals of the rates.
+
+        Args:
+            level: The confidence level.
+
+        Returns:
+            `lower` and `upper` by species; infinite where a rate is not determined.
+
+        Raises:
+            InputError: If `level` is not between 0 and 1.
+        """
         half, rates = stats.norm.isf((1 - as_level(level)) / 2) * self.stderr, self.rates.fillna(0)
         return pd.DataFrame({"lower": rates - half, "upper": rates + half})
 
     def yields(self, per: str | None = None) -> pd.DataFrame:
-        """Rates over the size of that of `per`, or of the first species consumed, with errors."""
+        """All rates over the size of one, with errors by first-order propagation.
+
+        Args:
+            per: The species to refer to; by default the first that is consumed.
+
+        Returns:
+            `yield` and `stderr` by species.
+
+        Raises:
+            InputError: If the rate to refer to is zero or unknown, or nothing is consumed.
+        """
         at = self._species.get_loc(reference_rate(self.rates, per))
         size, ratios = abs(self._rates[at]), self._rates / self._rates[at]
-        errors = np.linalg.norm(self._root - ratios[:, None] * self._root[at], axis=1) / size
+        errors = (
+            np.linalg.norm(
+                self._covariance_factor - ratios[:, None] * self._covariance_factor[at], axis=1
+            )
+            / size
+        )
         columns = {
             "yield": self._rates / size,
             "stderr": np.where(np.isnan(errors), np.inf, errors),
@@ -127,15 +210,15 @@ class Reconciliation(Result):
         """The measured and the reconciled rates."""
         given = pd.DataFrame({"measured": self._values, "sd": self._sd}, self._partition.measured)
         table = given.reindex(self._species).assign(rate=self.rates, stderr=self.stderr)
-        return table.assign(unit=self._box._units.values())
+        return table.assign(unit=self._box.units.values())
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         names = ["rates", "stderr", "covariance", "statistic", "dof", "p_value", "suspects"]
         own = {name: getattr(self, name) for name in (*names, "elimination")}
         table, box = self.table().loc[list(self._partition.measured)], self._box
-        given = {"measured": table.measured, "sd": table.sd, "units": box._units}
-        given |= {"species": box._formulas, "settings": self.options()}
+        given = {"measured": table.measured, "sd": table.sd, "units": box.units}
+        given |= {"species": box.formulas, "settings": self.options()}
         return plain(own | given | self._verdict_dict())
 
     @property
@@ -143,60 +226,75 @@ class Reconciliation(Result):
         return self.p_value < 1 - self._level
 
     def _review(self) -> Iterator[Finding]:
-        if self._partition.open:
-            yield Finding("undetermined", "failure", self._partition.shortfall())
+        if self._partition.undetermined:
+            yield self._partition.undetermined_finding()
         if self._failed:
             yield self._diagnosis()
         if self.dof and (unchecked := np.array(self._partition.measured)[~self._checked]).size:
-            message = f"No balance checks {listed(unchecked)}, so an error there goes unseen."
-            yield Finding("unchecked", "note", message)
-        if loose := self._box._unbalanced_elements().strip():
-            yield Finding("unbalanced_element", "warning", loose)
+            cause = f"No balance checks {listed(unchecked)}, so an error there goes unseen."
+            yield Finding("unchecked", "note", cause=cause)
+        if unbalanced := self._box.unbalanced_elements():
+            yield unbalanced
         if (self._values >= 0).all():
-            message = "No measured rate is negative. If one is an uptake, give it a minus sign."
-            yield Finding("no_uptake", "note" if (self._rates < 0).any() else "warning", message)
+            yield Finding(
+                "no_uptake",
+                "note" if (self._rates < 0).any() else "warning",
+                cause="No measured rate is negative.",
+                remedy="If one is an uptake, give it a minus sign.",
+            )
+        if self._source:
+            yield from self._source.findings
 
     def _diagnosis(self) -> Finding:
         suspects = self.suspects
         if not suspects:
-            message = (
-                "No single measurement explains the gap. Several may be wrong, a species may be "
-                "missing, or a formula, a sign or an sd may be off."
+            return Finding(
+                "unexplained",
+                "failure",
+                cause="No single measurement explains the gap.",
+                detail="Several may be wrong, a species may be missing, or a formula, a sign or an "
+                "sd may be off.",
             )
-            return Finding("unexplained", "failure", message)
         if len(suspects) == 1:
             error = self.elimination.error[suspects[0]]
-            message = (
-                f"The suspect is {suspects[0]}, which seems to read {abs(error):.3g} too "
-                f"{'high' if error > 0 else 'low'}. Check it, or reconcile without it."
+            return Finding(
+                "suspect",
+                "failure",
+                cause=f"The suspect is {suspects[0]}, which seems to read {abs(error):.3g} too "
+                f"{'high' if error > 0 else 'low'}.",
+                remedy="Check it, or reconcile without it.",
             )
-            return Finding("suspect", "failure", message)
-        message = (
-            f"The suspects {listed(suspects)} cannot be told apart: an error in any one of them "
-            "would explain the gap. Measure a further rate, or one of them again."
+        return Finding(
+            "suspects_alike",
+            "failure",
+            cause=f"The suspects {listed(suspects)} cannot be told apart: an error in any one of "
+            "them would explain the gap.",
+            remedy="Measure a further rate, or one of them again.",
         )
-        return Finding("suspects_alike", "failure", message)
 
-    def options(self) -> dict[str, Any]:
-        return {"balances": ", ".join(self._box._balances), "level": self._level} | self._data
+    def options(self) -> Record:
+        options: Record = {"balances": ", ".join(self._box.balances), "level": self._level}
+        if self._source:
+            options |= {"data": self._source.name, "sha256": self._source.sha256}
+        return options
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"rates": self.table()} | ({"elimination": self.elimination} if self.dof else {})
 
     def heading(self) -> str:
         measured = counted(self._values.size, "measured rate")
-        balances = listed(self._box._balances)
+        balances = listed(self._box.balances)
         return f"{self.title}: {balances}, on {measured}; production is positive"
 
     def details(self) -> list[str]:
         if (
             self._failed
-            or self._partition.open
-            or self._box._unbalanced_elements()
+            or self._partition.undetermined
+            or self._box.unbalanced_elements()
             or not (self._rates < 0).any()
         ):
             return []
-        return [f"Overall reaction: {self._box._reaction(self.rates, None)}."]
+        return [f"Overall reaction: {self._box.reaction(self.rates, None)}."]
 
     def conclusion(self) -> str:
         if not self.dof:

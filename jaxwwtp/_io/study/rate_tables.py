@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxwwtp._analysis.balances.black_box import BlackBox
-from jaxwwtp._analysis.balances.reconciliation import Reconciliation
+from jaxwwtp._analysis.balances.reconciliation import RateSource, Reconciliation, reconcile
+from jaxwwtp._analysis.balances.spec import BlackBoxSpec
 from jaxwwtp._common.errors import InputError, closest, listed
-from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._io.study.schema.study import BalanceSection
 from jaxwwtp._tables.names import holds_remarks, key_of
 from jaxwwtp._tables.reading import OPTIONS, read_table
@@ -23,7 +23,7 @@ _DataSets = dict[str, tuple[dict[str, float], dict[str, float]]]  # rates and sd
 
 def reconcile_rates(section: BalanceSection, folder: Path) -> dict[str, Reconciliation]:
     """One result for each data set, under "balance", or "balance_LABEL" if there are several."""
-    box = BlackBox(section.species, section.balances, units=section.units)
+    box = BlackBoxSpec.parse(section.species, section.balances, section.units)
     options = {key: value for key, value in section.given().items() if key in OPTIONS}
     table = read_table(
         folder / Path(section.data).expanduser(),
@@ -37,20 +37,16 @@ def reconcile_rates(section: BalanceSection, folder: Path) -> dict[str, Reconcil
         else _by_column(table, list(section.species))
     )
     doubts = [*(f"{table.source}: {doubt}" for doubt in table.doubts), *_doubts(table)]
+    findings = tuple(Finding("reading", "warning", cause=doubt) for doubt in doubts)
     given: Any = section.sd or {}
     usual = given if isinstance(given, dict) else dict.fromkeys(section.species, given)
     results: dict[str, Reconciliation] = {}
     for label, (rates, sd) in sets.items():
+        source = RateSource(table.source, table.sha256, label if len(sets) > 1 else None, findings)
         try:
-            result = box.reconcile(rates, usual | sd, level=section.level)
+            result = reconcile(box, rates, usual | sd, section.level, source)
         except InputError as error:
             raise InputError(f"{table.source}{', ' * bool(label)}{label}: {error}") from None
-        result._data = {"data": table.source, "sha256": table.sha256}
-        result.findings = gravest_first(
-            [*result.findings, *(Finding("reading", "warning", x) for x in doubts)]
-        )
-        if len(sets) > 1:
-            result.title += f" of {label}"
         key = "balance" + (len(sets) > 1) * ("_" + re.sub(r"\W+", "_", label)[:40])
         results[key if key not in results else f"{key}_{len(results) + 1}"] = result
     return results
