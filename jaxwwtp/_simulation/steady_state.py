@@ -17,7 +17,7 @@ from jaxwwtp._model.model import Model
 from jaxwwtp._parallel.programs import make_room
 from jaxwwtp._parallel.threads import one_blas_thread
 from jaxwwtp._simulation.conditions import Conditions, mode_of, named_values
-from jaxwwtp._solve.steady import is_stable, settle
+from jaxwwtp._solve.steady import find_steady_state, is_stable
 
 
 @one_blas_thread()
@@ -61,7 +61,7 @@ def steady_state(
 @partial(jax.jit, static_argnums=0)
 def _at_rest(equations: Equations, values: Array) -> tuple[Array, Array]:
     p, zero = dict(zip(equations.parameters, jnp.unstack(values), strict=False)), jnp.zeros(())
-    y = equations.at_rest(partial(settle, stable_only=False), values[len(p) :], p)
+    y = equations.at_rest(partial(find_steady_state, stable_only=False), values[len(p) :], p)
     outputs = equations.observe([*equations.states, *equations.outputs], zero, y, p)
     return outputs, jax.jacfwd(equations.rates, 1)(zero, y, p)
 

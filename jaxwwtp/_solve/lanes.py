@@ -23,7 +23,7 @@ from jaxwwtp._solve.trajectory import Schedule, System
 MOST_STEPS = 4096
 _PILOT_ERROR = 0.7  # of the tolerance, which leaves room for lanes that the pilot did not have
 # Slopes only steer a refit: their error moves it by as many standard errors, and not as a share.
-_SLOPE_SLACK = 100
+_SENSITIVITY_SLACK = 100
 _METHOD = diffrax.Tsit5
 
 Dual = list[Array]  # values as (states, lanes), and perhaps slopes as (states, varied, lanes)
@@ -104,8 +104,10 @@ def _error_ratio(solver: Solver, error: Dual, sizes: Dual, peak: Array) -> Array
     squares = _total((error[0] / (solver.rtol * sizes[0] + floor)) ** 2) / len(peak)
     if len(error) > 1:
         tolerance = solver.rtol * sizes[1] + (solver.atol or floor[:, None])
-        of_slopes = _total(_total((error[1] / tolerance) ** 2)) / (error[1].size // peak.shape[1])
-        squares = jnp.maximum(squares, of_slopes / _SLOPE_SLACK**2)
+        of_sensitivities = _total(_total((error[1] / tolerance) ** 2)) / (
+            error[1].size // peak.shape[1]
+        )
+        squares = jnp.maximum(squares, of_sensitivities / _SENSITIVITY_SLACK**2)
     return jnp.sqrt(squares)
 
 
@@ -201,7 +203,7 @@ def solve_lanes(
         def is_running(now: _Progress) -> Array:
             return (now.t < ends[segment]) & (now.attempts < MOST_STEPS)
 
-        y = [before.y[0] + system.kick(segment, (None, forcing))[:, None], *before.y[1:]]
+        y = [before.y[0] + system.apply_jump(segment, (None, forcing))[:, None], *before.y[1:]]
         opened = before._replace(y=y, slope=rate(y, before.t, segment))
         return lax.while_loop(is_running, partial(attempt, segment), opened)
 

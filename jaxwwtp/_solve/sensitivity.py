@@ -19,7 +19,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
 from jaxwwtp._model.solver import Solver
-from jaxwwtp._solve.stepping import Flow, Outcome, march
+from jaxwwtp._solve.stepping import Flow, Outcome, integrate_adaptive
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ class _WithSensitivities:
         def along(row: Array, direction: Array) -> tuple[Array, Array]:
             return jax.jvp(of_varied, (y, unravel(point)), (row, unravel(direction)))
 
-        value, slopes = jax.vmap(along, out_axes=(None, 0))(rows, jnp.diag(scales))
-        return jnp.concatenate([value[None], slopes])
+        value, sensitivities = jax.vmap(along, out_axes=(None, 0))(rows, jnp.diag(scales))
+        return jnp.concatenate([value[None], sensitivities])
 
     def _of_args(self, function: Callable[[Any], Array], args: Any) -> Array:
         return self._linearize(
@@ -56,8 +56,8 @@ class _WithSensitivities:
     def start(self, args: Any) -> Array:
         return self._of_args(self.flow.start, args)
 
-    def kick(self, segment: Array, args: Any) -> Array:
-        return self._of_args(partial(self.flow.kick, segment), args)
+    def apply_jump(self, segment: Array, args: Any) -> Array:
+        return self._of_args(partial(self.flow.apply_jump, segment), args)
 
     def rate(self, t: Array, y: Array, segment: Array, args: Any) -> Array:
         def rate(y: Array, inner: Any) -> Array:
@@ -77,8 +77,8 @@ def segment_at(stops: Array, times: Array) -> Array:
 def integrate(
     flow: Flow, solver: Solver, stops: Array, times: Array, args: Any
 ) -> tuple[Array, Outcome]:
-    """`march`, differentiable in `times` and `args` in forward and reverse mode."""
-    return march(flow, solver, stops, times, args)
+    """`integrate_adaptive`, differentiable in `times` and `args` in forward and reverse mode."""
+    return integrate_adaptive(flow, solver, stops, times, args)
 
 
 @partial(integrate.defjvp, symbolic_zeros=True)

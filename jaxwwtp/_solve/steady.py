@@ -41,7 +41,7 @@ def is_stable(eigenvalues: Any) -> Any:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 3))
-def settle(rate: Rate, guess: Array, args: Any, stable_only: bool = True) -> Array:
+def find_steady_state(rate: Rate, guess: Array, args: Any, stable_only: bool = True) -> Array:
     """The state near which `rate(y, args)` comes to rest from `guess`; NaN if there is none."""
     size = jnp.abs(guess)
     # A trace of what is absent, so that organisms which can grow do.
@@ -82,10 +82,12 @@ def settle(rate: Rate, guess: Array, args: Any, stable_only: bool = True) -> Arr
     return jnp.where(found.done & stable, found.y, jnp.nan)
 
 
-@settle.defjvp
-def _settle_jvp(rate: Rate, stable_only: bool, primals: Any, tangents: Any) -> tuple[Array, Array]:
+@find_steady_state.defjvp
+def _find_steady_state_jvp(
+    rate: Rate, stable_only: bool, primals: Any, tangents: Any
+) -> tuple[Array, Array]:
     guess, args = primals
-    y = settle(rate, guess, args, stable_only)
+    y = find_steady_state(rate, guess, args, stable_only)
     jacobian, pushed = (
         _jacobian(rate, y, args),
         jax.jvp(partial(rate, y), (args,), (tangents[1],))[1],

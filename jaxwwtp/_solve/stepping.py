@@ -37,7 +37,7 @@ class Flow(Protocol):
     def start(self, args: Any) -> Array:
         """The initial state."""
 
-    def kick(self, segment: Array, args: Any) -> Array:
+    def apply_jump(self, segment: Array, args: Any) -> Array:
         """What is added to `y` as a segment opens."""
 
     def rate(self, t: Any, y: Array, segment: Array, args: Any) -> Array:
@@ -79,13 +79,13 @@ def span_of(times: Array) -> Array:
     return lax.stop_gradient(times[-1]) * (1 + 4 * _EPS) + 1e-100
 
 
-def march(
+def integrate_adaptive(
     flow: Flow, solver: Solver, stops: Array, times: Array, args: Any
 ) -> tuple[Array, Outcome]:
     """Solve from 0 and return `y` at the sorted `times`, with NaN past a failure.
 
     Segment i runs from `stops[i]` to the next stop. No step crosses a stop, and a time that falls
-    on one sees the state after the kick.
+    on one sees the state after the jump.
     """
     method = diffrax_solver(solver)
     span = span_of(times)
@@ -130,8 +130,8 @@ def march(
             usable = jnp.isfinite(ratio + peak.sum()) & diffrax.is_okay(result)
             ratio = jnp.where(usable, jnp.maximum(ratio, 1e-10), 1e10)
             # No step is short enough for a switch in the model that wakes a state from zero.
-            cornered = (now.step <= shortest) | (solver.step is not None)
-            accept = usable & ((ratio <= 1) | cornered)
+            at_minimum_step = (now.step <= shortest) | (solver.step is not None)
+            accept = usable & ((ratio <= 1) | at_minimum_step)
 
             # PI control (Gustafsson 1991) avoids rejections where stability limits the step.
             log_error = jnp.log(ratio)
@@ -143,7 +143,7 @@ def march(
             saved, count = save(now, reached, method.interpolation_cls(t0=now.t, t1=t, **dense))
             attempts = now.attempts + jnp.where(accept & (t == end), 0, 1)
             status = jnp.where(attempts > solver.max_steps, Status.TOO_MANY_STEPS.value, 0)
-            status = jnp.where(cornered & ~usable, Status.NOT_FINITE.value, status)
+            status = jnp.where(at_minimum_step & ~usable, Status.NOT_FINITE.value, status)
             y, last_error, peak, memory = jax.tree.map(
                 lambda new, old: jnp.where(accept, new, old),
                 (y, jnp.clip(log_error, -9.0, 0.0), peak, new_memory),
@@ -154,7 +154,7 @@ def march(
                 reached, y, step, last_error, peak, attempts, status, saved, count
             ), memory
 
-        opened = before._replace(y=before.y + flow.kick(segment, args))
+        opened = before._replace(y=before.y + flow.apply_jump(segment, args))
         memory = method.init(term, opened.t, end, opened.y, segment)
         memory = Memory(memory.slope, *learnt) if learnt else memory
         after, memory = lax.while_loop(is_running, attempt, (opened, memory))

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxwwtp._model.equations import Equations, Values
 from jaxwwtp._model.solver import Solver
 from jaxwwtp._solve.sensitivity import integrate
-from jaxwwtp._solve.steady import settle
+from jaxwwtp._solve.steady import find_steady_state
 from jaxwwtp._solve.stepping import Outcome, Status
 
 
@@ -72,7 +72,9 @@ class System:
     def at_rest(self, values: tuple[Array, ...], forcing: Forcing, inputs: Array) -> Array:
         """The steady state under constant inputs, sought from the initial values."""
         guess = jnp.stack(values[len(self.equations.parameters) :])
-        return self.equations.at_rest(settle, guess, self.parameters(values, forcing, inputs))
+        return self.equations.at_rest(
+            find_steady_state, guess, self.parameters(values, forcing, inputs)
+        )
 
     def start(self, args: Any) -> Array:
         """The initial state."""
@@ -87,7 +89,7 @@ class System:
         )
         return jnp.where(forcing.held, given, steady)
 
-    def kick(self, segment: Array, args: Any) -> Array:
+    def apply_jump(self, segment: Array, args: Any) -> Array:
         """The doses that open a segment."""
         forcing = args[1]
         due = jnp.where(forcing.dose_segments == segment, forcing.dose_amounts, 0.0)
