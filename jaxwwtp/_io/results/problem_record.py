@@ -12,7 +12,7 @@ from jaxwwtp._experiment.experiment import Experiment, with_spec
 from jaxwwtp._io.results.model_record import definition_of, model_from, parameter_from
 from jaxwwtp._model.dose import Dose
 from jaxwwtp._model.model import Model
-from jaxwwtp._model.solver import Solver
+from jaxwwtp._model.solver import solver_from_dict
 from jaxwwtp._objective.problem import Problem, problem_of
 from jaxwwtp._objective.unknowns import Unknown
 from jaxwwtp.noise._base import Noise
@@ -57,7 +57,9 @@ def problem_from(results: dict[str, Any], given: Model | None) -> Problem:
     ]
     one = f"{unknowns[0].quantity}[{names[unknowns[0].runs[0]]}]"
     start = {one: unknowns[0].start}
-    problem = Problem(model, experiments, start, noise=noise, solver=Solver(**record["solver"]))
+    problem = Problem(
+        model, experiments, start, noise=noise, solver=solver_from_dict(record["solver"])
+    )
     runs = [
         dataclasses.replace(run, time_unit=entry["time_unit"], time_column=entry["time"])
         for run, entry in zip(problem.spec.runs, entries, strict=True)
