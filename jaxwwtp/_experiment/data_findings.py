@@ -90,7 +90,8 @@ def _beside_the_values(run: Run) -> Iterator[tuple[str, str]]:
 
 def _time_column(run: Run) -> Iterator[tuple[str, str]]:
     experiment, column = run.experiment, run.time_column
-    if experiment.spec.settled:
+    # A loaded run keeps the name of its file's time column, but not the column.
+    if experiment.spec.settled or column not in run.table.columns:
         return
     yield from (("clock", doubt) for doubt in run.clock.doubts)
     others = set(experiment.spec.table.columns) - {column, *run.observations.column}

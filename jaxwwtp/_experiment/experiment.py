@@ -228,6 +228,13 @@ class Experiment:
         return f'<Experiment "{self.name}": {origin}, {rows} rows of {columns}>'
 
 
+def experiment_of(spec: ExperimentSpec) -> Experiment:
+    """The experiment around a table that is already read."""
+    experiment = Experiment.__new__(Experiment)
+    experiment.spec = spec
+    return experiment
+
+
 def with_spec(experiment: AnyExperiment, **changes: Any) -> AnyExperiment:  # noqa: ANN401
     """A copy of an experiment with other fields of its spec, which have types of their own."""
     changed = copy.copy(experiment)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from jaxwwtp._common.arrays import Flags
 from jaxwwtp._common.errors import InputError
 from jaxwwtp._tables.cells import (
     BELOW,
@@ -103,6 +104,13 @@ def read_numbers(
     if (infinite := np.isinf(found.values)).any():
         raise InputError(f"{place(cells.index[infinite][0])} is infinite.")
     return found
+
+
+def censored_cells(values: pd.Series, below: Flags) -> pd.Series:
+    """Cells that `read_numbers` reads as exactly `values`, and as limits where `below`."""
+    if not below.any():
+        return values
+    return values.astype(object).mask(below, values.map("<{:.17e}".format))
 
 
 def _advice(text: str) -> str:

@@ -40,7 +40,7 @@ def test_fit_prints_json_alone_on_standard_output(command, oxygen, between):
     estimate = ("--estimate", "kLa=5", *between, "DO_sat", *between, "DO(0)")
     status, out, _ = command(*FIT, "--column", "DO=O2", *estimate, "--json")
     saved = json.loads(out)
-    assert (status, saved["format"]) == (0, 1)
+    assert (status, saved["format"]) == (0, 2)
     expected = {"kLa": 15, "DO_sat": 8.8, "DO(0)": 1}
     assert saved["fit"]["estimates"] == pytest.approx(expected, rel=1e-3)
 

@@ -13,7 +13,7 @@ from jaxwwtp._io.results.saved_result import view_of
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._tables.writing import rows_with_header, workbook_bytes
 
-RESULTS_FORMAT = 1
+RESULTS_FORMAT = 2
 RESERVED = ("format", "title", "failures", "problem", "views", "versions", "files")
 
 

@@ -110,7 +110,7 @@ def test_results_of_format_1_load_whole():
     [
         ("{", "not JSON"),
         ("[]", "no results"),
-        ('{"format": 2, "problem": null}', "Upgrade"),
+        ('{"format": 3, "problem": null}', "Upgrade"),
         ('{"format": 1, "problem": null, "fit": {}}', "damaged"),
     ],
 )
