@@ -7,12 +7,12 @@ import pandas as pd
 
 from jaxwwtp._common.result import Result
 from jaxwwtp._common.text import format_cell
-from jaxwwtp._common.versions import software_versions
 from jaxwwtp._experiment.data_record import record_rows
 from jaxwwtp._model.matrix.process_matrix import MatrixModel
 from jaxwwtp._model.model import Model
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._report.blocks import Block, table_block
+from jaxwwtp._report.versions import software_versions
 
 
 def provenance(problems: Sequence[Problem], results: Sequence[Result]) -> list[Block]:

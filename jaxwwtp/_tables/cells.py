@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxwwtp._tables.times.moments import is_moment
+from jaxwwtp._tables.time_cells import is_moment
 
 _GAP = re.compile(
     r"[-–—−]*|n[./]? ?a\.?|nan|nat|<na>|null|none|missing|#(n/a|nv|div/0!|value!|num!|ref!|null!)",

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxwwtp._common.result import Result
-from jaxwwtp._common.versions import software_versions
 from jaxwwtp._io.results.problem_record import problem_record
 from jaxwwtp._io.results.saved_result import view_of
 from jaxwwtp._objective.problem import Problem
+from jaxwwtp._report.versions import software_versions
 from jaxwwtp._tables.writing import rows_with_header, workbook_bytes
 
 RESULTS_FORMAT = 2

@@ -15,7 +15,7 @@ from jaxwwtp._common.units import convert, time_unit_named
 from jaxwwtp._tables.cells import is_number, read_number, text_of
 from jaxwwtp._tables.names import how_unlike_time, is_named_like_date, is_named_like_time
 from jaxwwtp._tables.table import Table
-from jaxwwtp._tables.times.moments import DAY, ORDERS, moment_of
+from jaxwwtp._tables.time_cells import DAY, ORDERS, moment_of
 from jaxwwtp._tables.times.timelines import Timeline, timelines
 from jaxwwtp._tables.times.zones import zone_named
 

@@ -12,7 +12,7 @@ import pandas as pd
 from jaxwwtp._common.errors import InputError
 from jaxwwtp._tables.cells import read_number, text_of
 from jaxwwtp._tables.table import Table
-from jaxwwtp._tables.times.moments import (
+from jaxwwtp._tables.time_cells import (
     DAY,
     EXCEL_EPOCH,
     ORDERS,
