@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from jaxwwtp._common.errors import InputError, listed, require_known
-from jaxwwtp._model.equations import ModelFunction
+from jaxwwtp._model.checks import ModelFunction
 from jaxwwtp._model.files.formats import read_model_text
 from jaxwwtp._model.files.origin import Origin
 from jaxwwtp._model.files.schema import ModelText, StateEntry, expanded

@@ -3,19 +3,34 @@
 import copy
 import dataclasses
 import os
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from jaxwwtp._common.errors import InputError, as_mapping, as_number, listed, require_known
+from jax import Array
+from jax.typing import ArrayLike
+from jaxtyping import PyTree
+
+from jaxwwtp._common.errors import InputError, as_mapping, listed
 from jaxwwtp._common.text import format_rows, printable
-from jaxwwtp._model.equations import Equations, ModelFunction
-from jaxwwtp._model.parameter import Parameter, as_parameter, initial_name
+from jaxwwtp._model.block import Block, as_array, block_of
+from jaxwwtp._model.checks import ModelFunction
+from jaxwwtp._model.equations import Equations, checked_equations
+from jaxwwtp._model.packing import Packing
+from jaxwwtp._model.parameter import (
+    Parameter,
+    as_parameter,
+    by_element,
+    initial_name,
+    require_untraced,
+    revised,
+)
 from jaxwwtp._model.readers import reader_for
 from jaxwwtp._model.spec import ModelSpec
 
-Quantities = Mapping[str, float | Parameter]
-
+Quantities = Mapping[str, ArrayLike | Parameter | PyTree]
+Curve = Callable[[Array, dict[str, PyTree]], ArrayLike]
 
 AnyModel = TypeVar("AnyModel", bound="Model")
 
@@ -23,16 +38,28 @@ AnyModel = TypeVar("AnyModel", bound="Model")
 class Model:
     """A system of ODEs, written as a JAX function.
 
+    A state, a parameter or an output may be an array, and a parameter may be a pytree such as an
+    Equinox network. The functions get and return them whole. Tables, and the properties `states`,
+    `parameters`, `outputs` and `units`, list their elements: "S[3]", "net.layers[0].bias[2]".
+
     Args:
         rhs: A function of `(t, x, p)` that returns `{state: rate}`; `x` and `p` map the names of
             states and parameters to values.
-        states: Each state's initial value, as a number or a `Parameter`.
-        parameters: Each parameter, as a number or a `Parameter`.
+        states: Each state's initial value, as a number, an array or a `Parameter`.
+        parameters: Each parameter, as a number, an array, a pytree or a `Parameter`.
         outputs: Outputs besides the states, each a function of `(t, x, p)`.
         time_unit: The unit of `t`, and so of the rates.
         units: The units of `outputs`, to which data are converted.
         name: What reports call the model.
         description: What the model describes, and its source.
+
+    Raises:
+        InputError: If a name or a value cannot be used, or a function fails when JAX traces it.
+
+    Example:
+        >>> model = jw.Model(lambda t, x, p: {"S": -p["k"] * x["S"]}, {"S": [4, 2]}, {"k": 0.3})
+        >>> model.outputs
+        ('S[0]', 'S[1]')
     """
 
     spec: ModelSpec  # for the package's own use
@@ -49,7 +76,7 @@ class Model:
         name: str = "",
         description: str = "",
     ) -> None:
-        if not as_mapping(states, "states"):
+        if not _named(states, "states"):
             raise InputError("A model needs a state. For a curve with no ODE, use Model.algebraic.")
         if not callable(rhs):
             raise InputError(f"rhs must be a function of (t, x, p), not {type(rhs).__name__}.")
@@ -59,7 +86,7 @@ class Model:
     @classmethod
     def algebraic(
         cls,
-        outputs: Mapping[str, Callable[[Any, Any], Any]],
+        outputs: Mapping[str, Curve],
         parameters: Quantities,
         time_unit: str = "d",
         *,
@@ -70,6 +97,24 @@ class Model:
         """A model with no ODE.
 
         Each output is a function of `(t, p)`, written for one `t`, which may be any regressor.
+
+        Args:
+            outputs: The function of each output.
+            parameters: Each parameter, as a number, an array, a pytree or a `Parameter`.
+            time_unit: The unit of `t`.
+            units: The units of `outputs`, to which data are converted.
+            name: What reports call the model.
+            description: What the model describes, and its source.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: If there is no output, or one fails when JAX traces it.
+
+        Example:
+            >>> jw.Model.algebraic({"y": lambda t, p: p["a"] * t}, {"a": 2}).outputs
+            ('y',)
         """
         curves = {key: _without_state(f) for key, f in as_mapping(outputs, "outputs").items()}
         if not curves:
@@ -89,13 +134,19 @@ class Model:
 
     @property
     def states(self) -> dict[str, Parameter]:
-        """Each state's initial value."""
+        """Each state's initial value; arrays by element."""
         return dict(self.spec.states)
 
     @property
     def parameters(self) -> dict[str, Parameter]:
-        """Each parameter's value, bounds and unit."""
+        """Each parameter's value, bounds and unit; arrays and pytrees by element."""
         return dict(self.spec.parameters)
+
+    @property
+    def values(self) -> dict[str, PyTree]:
+        """The value of each parameter and initial value ("S(0)"); arrays and pytrees whole."""
+        scalars = {name: quantity.value for name, quantity in self.spec.quantities.items()}
+        return self.spec.equations.quantity_packing.assemble(scalars, static=True)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -128,40 +179,58 @@ class Model:
     ) -> Self:
         """A copy with other values, which shares this model's compiled code.
 
-        A number keeps the bounds and the unit. A `Parameter` replaces the bounds too.
+        A number keeps the bounds and the unit. A `Parameter` replaces the bounds too. An array is
+        given whole or by element.
+
+        Args:
+            parameters: New values of parameters. "X(0)" names an initial value, so a fit's
+                estimates can be passed as they are.
+            initial: New initial values.
+
+        Returns:
+            The copy.
+
+        Raises:
+            InputError: If a name is unknown, or a value is outside its bounds, has the wrong
+                shape or is being traced by JAX.
+
+        Example:
+            >>> jw.models.monod().with_values(initial={"S": 20}).states["S"].value
+            20.0
         """
+        given = self.spec.quantities_from(parameters, initial)
+
+        def updated(old: Parameter, quantity: str, name: str) -> Parameter:
+            return revised(old, given[quantity], name) if quantity in given else old
+
         return with_spec(
             self,
-            parameters=self._updated(self.parameters, parameters, "parameter"),
-            states=self._updated(self.states, initial, "state"),
+            parameters={k: updated(old, k, k) for k, old in self.spec.parameters.items()},
+            states={k: updated(old, initial_name(k), k) for k, old in self.spec.states.items()},
         )
 
-    def _updated(
-        self, old: dict[str, Parameter], new: Quantities | None, kind: str
-    ) -> dict[str, Parameter]:
-        changes = as_mapping(new, f"The {kind} values")
-        require_known(changes, old, f'The model "{self.name}"', kind)
-        return old | {key: revised(old[key], value, key) for key, value in changes.items()}
-
     def __repr__(self) -> str:
-        def rows(kind: str, quantities: Mapping[str, Parameter]) -> str:
+        def rows(kind: str, packing: Packing, quantities: Mapping[str, Parameter]) -> str:
             body = [
-                [key, f"{q.value:g}", f"{q.lower:g}", f"{q.upper:g}", q.unit, q.description]
-                for key, q in quantities.items()
+                _row(block, [quantities[name] for name in block.names])
+                for block in packing.whole.values()
             ]
+            if not body:
+                return ""
             return format_rows([[kind, "value", "lower", "upper", "unit", ""], *body], (0, 4, 5))
 
-        units = self.units
-        extra = [
-            f"{key} ({units[key]})" if units[key] else key for key in self.spec.equations.outputs
-        ]
+        equations, units, extra = self.spec.equations, self.units, []
+        for name, block in equations.output_packing.whole.items():
+            if name not in equations.state_packing:
+                unit = units[block.names[0]]
+                extra.append(f"{_label(block)} ({unit})" if unit else _label(block))
+        heading = "Outputs besides the states" if self.spec.states else "Outputs"
         parts = [
             f'Model "{self.name}"' + (f", time in {self.time_unit}" if self.time_unit else ""),
             self.description,
-            rows("state", self.spec.states) if self.spec.states else "",
-            rows("parameter", self.spec.parameters) if self.spec.parameters else "",
-            f"Outputs{' besides the states' if self.spec.states else ''}: {listed(extra)}"
-            * bool(extra),
+            rows("state", equations.state_packing, self.spec.states),
+            rows("parameter", equations.parameter_packing, self.spec.parameters),
+            f"{heading}: {listed(extra)}" if extra else "",
             "\n".join(
                 f.line()
                 for f in (*self.spec.notes, *self.spec.review_time_unit())
@@ -209,46 +278,102 @@ def _checked(
     name: str,
     description: str,
 ) -> ModelSpec:
-    initial, values = _as_parameters(states, "states"), _as_parameters(parameters, "parameters")
+    state_packing, initial = _elements(states, "states")
+    parameter_packing, values = _elements(parameters, "parameters")
     functions = as_mapping(outputs, "outputs")
-    for kind, names in (("a parameter", values), ("an output", functions)):
-        if both := [f'"{key}"' for key in names if key in initial]:
+    for kind, names in (("a parameter", parameter_packing.whole), ("an output", functions)):
+        if both := [f'"{key}"' for key in names if key in state_packing]:
             raise InputError(f"{listed(both)} cannot name both a state and {kind}.")
-    for state in initial:
-        if initial_name(state) in values:
+    for state in (*state_packing.whole, *initial):
+        if initial_name(state) in parameter_packing:
             raise InputError(
                 f'The name "{initial_name(state)}" is kept for the initial value of {state}. '
                 "Rename the parameter."
             )
-    units = as_mapping(units, "units")
-    require_known(units, [*initial, *functions], "The model", "output")
-    equations = Equations(rhs, tuple(initial), tuple(values), functions)
-    equations.check()
+    equations = checked_equations(rhs, state_packing, parameter_packing, functions)
+    _require_distinct([*initial, *values])
+    _require_distinct([*initial, *equations.outputs])
+    _require_distinct([*functions, *(k for b in equations.blocks.outputs for k in b.names)])
+    given = as_mapping(units, "units")
+    equations.output_packing.require_known(given, "The model", "output")
+    flat = equations.output_packing.by_element(given, lambda block, x: [x] * len(block.names))
+    units = {key: str(unit or "") for key, unit in flat.items()}
     return ModelSpec(equations, initial, values, units, time_unit, name, description)
 
 
-def revised(old: Parameter, new: float | Parameter, name: str) -> Parameter:
-    """`old` with a new value, or with a Parameter's value and bounds."""
-    if isinstance(new, Parameter):
-        return dataclasses.replace(
-            new, unit=new.unit or old.unit, description=new.description or old.description
-        )
-    value = as_number(new, f'"{name}"')
-    if not old.lower <= value <= old.upper:
+def _named(quantities: object, what: str) -> dict[str, object]:
+    if isinstance(quantities, list | tuple) or (
+        hasattr(quantities, "shape") and not hasattr(quantities, "items")
+    ):
+        example, read = ('{"X": 0.1, "S": 10}', 'x["S"]')
+        if what == "parameters":
+            example, read = ('{"mu": 0.5, "K": 2}', 'p["mu"]')
         raise InputError(
-            f"{name} = {value:g} is outside its bounds, {old.lower:g} to {old.upper:g}. Choose a "
-            "value between them, or give it with a `lower` and `upper` of your own."
+            f"{what} must map names to values, as a dict does. Write {what}={example}, and read "
+            f"them as {read}. A value may be an array."
         )
-    return dataclasses.replace(old, value=value)
-
-
-def _as_parameters(quantities: Quantities, what: str) -> dict[str, Parameter]:
     named = as_mapping(quantities, what)
     for name in named:
         if not isinstance(name, str) or not name:
             raise InputError(f"The names of {what} must be text, not {name!r}.")
-    return {name: as_parameter(value, name) for name, value in named.items()}
+    return named
 
 
-def _without_state(curve: Callable[[Any, Any], Any]) -> ModelFunction:
+def _elements(quantities: Quantities, what: str) -> tuple[Packing, dict[str, Parameter]]:
+    """The form of the states or the parameters, and a Parameter for each scalar in them."""
+    named, names, blocks = _named(quantities, what), list[str](), []
+    for name, given in named.items():
+        value: object = given.value if isinstance(given, Parameter) else given
+        require_untraced(value, f'"{name}"')
+        if what == "states" and isinstance(value, list | tuple):
+            value = as_array(value, f'"{name}"')
+        if (block := block_of(name, value)) is None:
+            names.append(name)
+            continue
+        if what == "states" and block.structure is not None:
+            raise InputError(
+                f'The state "{name}" must be a number or an array, not a {type(value).__name__}. '
+                "Make each of its parts a state."
+            )
+        names += block.names
+        blocks.append(block)
+    _require_distinct([*names, *(block.name for block in blocks)])
+    packing = Packing(tuple(names), tuple(blocks))
+    return packing, {k: as_parameter(x, k) for k, x in by_element(packing, named).items()}
+
+
+def _require_distinct(names: Sequence[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(
+                f'"{name}" names both an element of an array and something else. Rename one.'
+            )
+
+
+def _row(block: Block, elements: Sequence[Parameter]) -> list[str]:
+    """One line for a scalar, an array or a pytree, with the range of each figure."""
+
+    def span(numbers: list[float]) -> str:
+        low, high = min(numbers), max(numbers)
+        return f"{low:g}" if low == high else f"{low:g} to {high:g}"
+
+    return [
+        _label(block),
+        span([x.value for x in elements]),
+        span([x.lower for x in elements]),
+        span([x.upper for x in elements]),
+        elements[0].unit,
+        elements[0].description,
+    ]
+
+
+def _label(block: Block) -> str:
+    if block.structure is not None:
+        return f"{block.name} ({len(block.names)} values)"
+    if block.shape:
+        return f"{block.name}[{','.join(f'0:{size}' for size in block.shape)}]"
+    return block.name
+
+
+def _without_state(curve: Curve) -> ModelFunction:
     return lambda t, _, p: curve(t, p)

@@ -7,9 +7,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from jaxwwtp._common.arrays import Floats
+from jaxwwtp._common.errors import InputError, as_mapping
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._model.equations import Equations
-from jaxwwtp._model.parameter import Parameter, initial_name
+from jaxwwtp._model.parameter import Parameter, by_element, initial_name
 from jaxwwtp._model.solver import Solver
 
 if TYPE_CHECKING:
@@ -65,6 +66,22 @@ class ModelSpec:
     def quantities(self) -> Mapping[str, Parameter]:
         """All that can be estimated, in the order in which the engine takes values."""
         return {**self.parameters, **{initial_name(k): v for k, v in self.states.items()}}
+
+    def quantities_from(self, parameters: object, initial: object) -> dict[str, object]:
+        """A user's `parameters` and `initial` by the names of `quantities`; arrays by element."""
+        owner, equations = f'The model "{self.name}"', self.equations
+        given, starts = as_mapping(parameters, "parameters"), as_mapping(initial, "initial")
+        for name in given:
+            if name in equations.state_packing:
+                raise InputError(f'"{name}" is a state, not a parameter. Give it under `initial`.')
+        equations.quantity_packing.require_known(given, owner, "parameter")
+        equations.state_packing.require_known(starts, owner, "state")
+        values = by_element(equations.quantity_packing, given)
+        for state, value in by_element(equations.state_packing, starts).items():
+            if initial_name(state) in values:
+                raise InputError(f"The initial value of {state} is given twice.")
+            values[initial_name(state)] = value
+        return values
 
     def review(self) -> list[Finding]:
         """What a user of this model should know."""

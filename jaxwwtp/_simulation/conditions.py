@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from jax import Array
 from jax.core import Tracer
 
 from jaxwwtp._common.arrays import array_module
 from jaxwwtp._common.errors import (
     InputError,
-    as_mapping,
     as_number,
     require_choice,
     require_known,
@@ -19,10 +19,12 @@ from jaxwwtp._common.errors import (
 )
 from jaxwwtp._model.dose import Dose
 from jaxwwtp._model.model import Model
-from jaxwwtp._model.parameter import Parameter, initial_name
+from jaxwwtp._model.parameter import Parameter, by_element, initial_name
 from jaxwwtp._model.solver import Solver
 from jaxwwtp._simulation.inputs import Input, just_before, repeated
 from jaxwwtp._solve.trajectory import Forcing, Schedule, System
+
+Scalar = float | Array  # a JAX array only where it is traced
 
 _NEVER = 1e300
 
@@ -43,14 +45,28 @@ class Conditions:
 
     def __post_init__(self) -> None:
         owner = f'The model "{self.model.name}"'
-        require_known(self.inputs, self.model.parameters, owner, "parameter")
-        for dose in self.doses:
-            require_known(dose.add, self.model.states, owner, "state")
+        for block in self.model.spec.equations.blocks.parameters:
+            if block.name in self.inputs:
+                raise InputError(
+                    f'An input drives one number, and "{block.name}" has several. Give an input '
+                    f'for each element that varies, such as "{block.names[0]}".'
+                )
+        require_known(self.inputs, self.model.spec.parameters, owner, "parameter")
+        object.__setattr__(self, "doses", [self._by_element(dose, owner) for dose in self.doses])
         for name in self.inputs:
             if name in self.values:
                 raise InputError(f'"{name}" is given both a value and an input. Drop one.')
         if self.mode == "settled" and self.doses:
             raise InputError("Doses have no effect on a steady state. Leave them out.")
+
+    def _by_element(self, dose: Dose, owner: str) -> Dose:
+        states = self.model.spec.equations.state_packing
+        states.require_known(dose.add, owner, "state")
+        amounts = by_element(states, dose.add)
+        for state, amount in amounts.items():
+            if getattr(amount, "ndim", 0):
+                raise InputError(f'The dose of "{state}" must be a single number, as the state is.')
+        return Dose(dose.time, cast(dict[str, Scalar], amounts)) if states.blocks else dose
 
     @property
     def is_dynamic(self) -> bool:
@@ -152,17 +168,7 @@ def mode_of(model: Model, start: str | None, at_steady_state: bool = False) -> s
 
 def named_values(model: Model, parameters: Any, initial: Any) -> dict[str, Any]:
     """`parameters` and `initial` as one checked mapping, with initial values as "X(0)"."""
-    owner = f'The model "{model.name}"'
-    values, starts = as_mapping(parameters, "parameters"), as_mapping(initial, "initial")
-    for name in values:
-        if name in model.states:
-            raise InputError(f'"{name}" is a state, not a parameter. Give it under `initial`.')
-    require_known(values, model.spec.quantities, owner, "parameter")
-    require_known(starts, model.states, owner, "state")
-    for state, value in starts.items():
-        if initial_name(state) in values:
-            raise InputError(f"The initial value of {state} is given twice.")
-        values[initial_name(state)] = value
+    values = model.spec.quantities_from(parameters, initial)
     return {name: _as_scalar(value, name) for name, value in values.items()}
 
 

@@ -78,7 +78,8 @@ def solve(
     differentiated. A traced solve cannot raise, so past a failure its outputs are NaN.
     """
     _, outputs, _ = _run(model, times, parameters, initial, doses, inputs, start, solver)
-    return {name: jnp.asarray(outputs[:, i]) for i, name in enumerate(model.outputs)}
+    whole = model.spec.equations.output_packing.unflatten(outputs)
+    return {name: jnp.asarray(values) for name, values in whole.items()}
 
 
 @lru_cache(maxsize=64)

@@ -10,8 +10,8 @@ from jaxwwtp._common.errors import InputError, require_known, require_type
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.units import convert
 from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
-from jaxwwtp._model.model import Model, from_spec, revised, spec_of
-from jaxwwtp._model.parameter import Parameter
+from jaxwwtp._model.model import Model, from_spec, spec_of
+from jaxwwtp._model.parameter import Parameter, revised
 from jaxwwtp._model.solver import Solver
 from jaxwwtp.plant._equations import Layout, Loop, PlantEquations
 from jaxwwtp.plant._hydraulics import Hydraulics, Pipe

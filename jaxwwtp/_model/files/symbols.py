@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from jaxwwtp._common.errors import InputError, closest, listed
-from jaxwwtp._model.equations import ModelFunction
+from jaxwwtp._model.checks import ModelFunction
 from jaxwwtp._model.files.origin import Origin
 from jaxwwtp._model.files.schema import ModelText, OutputEntry, ParameterEntry, expanded
 from jaxwwtp._model.formula.expression import Formula, Scope
