@@ -13,11 +13,12 @@ from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
 from jaxwwtp._model.model import Model, from_spec, spec_of
 from jaxwwtp._model.parameter import Parameter, revised
 from jaxwwtp._model.solver import Solver
-from jaxwwtp.plant._equations import Layout, Loop, PlantEquations
+from jaxwwtp.plant._equations import PlantEquations
 from jaxwwtp.plant._hydraulics import Hydraulics, Pipe
 from jaxwwtp.plant._influent import as_influent
 from jaxwwtp.plant._parts import Controller, IdealSettler, Stream, TakacsSettler, Tank
 from jaxwwtp.plant._process import as_process, measures_of, oxygen_of, solids_of, unaerated
+from jaxwwtp.plant._state import Layout, Loop
 
 _RESERVED = ("influent", "effluent", "settler", "underflow", "energy")
 _SETTLER_UNITS = {"area": "m2", "height": "m", "v0_max": "m/d", "v0": "m/d", "r_h": "m3/g"}

@@ -14,8 +14,8 @@ from jaxwwtp._common.result import Result
 from jaxwwtp._model.model import Model
 from jaxwwtp._model.solver import Solver
 from jaxwwtp._simulation.simulate import simulate
-from jaxwwtp.plant._accounts import mass_balances
 from jaxwwtp.plant._building import Plant
+from jaxwwtp.plant._mass_balances import mass_balances
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

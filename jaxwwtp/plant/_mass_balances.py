@@ -11,8 +11,9 @@ import pandas as pd
 from jax import Array
 
 from jaxwwtp.plant._building import Plant
-from jaxwwtp.plant._equations import Layout, Moment, PlantEquations
+from jaxwwtp.plant._equations import PlantEquations
 from jaxwwtp.plant._process import composition, exchanged
+from jaxwwtp.plant._state import Layout, Moment
 
 _TERMS = ["influent", "effluent", "wasted", "aeration", "to_gas", "stored"]
 
