@@ -1,8 +1,9 @@
 """A plant as the equations of a model: its rates, its outputs and its checks."""
 
 from collections.abc import Callable, Mapping
-from functools import cache, partial
-from typing import Any
+from functools import partial
+from operator import attrgetter
+from typing import TypeVar, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,83 +11,119 @@ from jax import Array
 
 from jaxwwtp._common.errors import InputError
 from jaxwwtp._model.equations import ArrayEquations, Values
+from jaxwwtp._model.formula.expression import Scope
+from jaxwwtp._model.formula.functions import Numeric
 from jaxwwtp.plant._process import influent_measures, measure_functions
-from jaxwwtp.plant._state import Layout, Moment
+from jaxwwtp.plant._state import Concentrations, Flowsheet, PlantState
+
+T = TypeVar("T")
+_Measures = Mapping[str, Callable[[Scope], Numeric]]
+
+
+class _CachedState(PlantState):
+    """A state that traces a group of outputs once, however many of them are read."""
+
+    def __init__(self, flowsheet: Flowsheet, t: Array, y: Array, p: Values) -> None:
+        super().__init__(flowsheet, t, y, p)
+        self._groups: dict[object, object] = {}
+
+    def cached(self, group: Callable[[PlantState], T]) -> T:
+        if group not in self._groups:
+            self._groups[group] = group(self)
+        return cast(T, self._groups[group])
+
+
+_Output = Callable[[_CachedState], Numeric]
 
 
 class PlantEquations(ArrayEquations):
-    """The equations of a layout. Where a flow turns negative they give NaN, a failed solve."""
+    """The equations of a flowsheet. Where a flow turns negative they give NaN, a failed solve."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout, self._measures = layout, measure_functions(dict(layout.measures))
-        self._raw_measures = measure_functions(influent_measures(dict(layout.measures)))
-        self._readers = self._outputs()
-        super().__init__(layout.states, layout.parameters, list(self._readers))
+    def __init__(self, flowsheet: Flowsheet) -> None:
+        self.flowsheet, self._measures = flowsheet, measure_functions(dict(flowsheet.measures))
+        self._influent_measures = measure_functions(influent_measures(dict(flowsheet.measures)))
+        self._readers = self._output_readers()
+        super().__init__(flowsheet.states, flowsheet.parameters, list(self._readers))
 
     def rates(self, t: Array, y: Array, p: Values) -> Array:
-        return Moment(self.layout, t, y, p).rates()
+        return PlantState(self.flowsheet, t, y, p).rates()
 
-    def require_feasible(self, values: Mapping[str, Any]) -> None:
-        layout = self.layout
-        for tank in layout.hydraulics.tanks:
+    def require_feasible(self, values: Scope) -> None:
+        flowsheet = self.flowsheet
+        for tank in flowsheet.hydraulics.tanks:
             if np.min(values[f"{tank}.V"]) <= 0:
                 raise InputError(f"The volume of {tank} must be positive.")
         if np.max(values.get("settler.f_ns", 0)) > 1:
             raise InputError("settler.f_ns is a fraction, so it cannot exceed 1.")
-        for tank in layout.held:
+        for tank in flowsheet.fixed_do:
             if np.any(values[f"{tank}.DO"] >= values["SO_sat"]):
                 raise InputError(f"The DO of {tank} must be below saturation, SO_sat.")
-        # What a controller will do is known only in the solve, which fails if a flow turns
-        # negative.
-        acted = {loop.acts_on: values[f"{loop.name}.integral(0)"] for loop in layout.loops}
-        layout.hydraulics.require_feasible({**values, **acted})
+        # Only a controller's first action is known here. A later negative flow fails the solve.
+        acted = {loop.acts_on: values[f"{loop.name}.integral(0)"] for loop in flowsheet.loops}
+        flowsheet.hydraulics.require_feasible({**values, **acted})
 
-    def measure(self, t: Array, y: Array, p: Values) -> Mapping[str, Callable[[], Any]]:
-        moment = Moment(self.layout, t, y, p)
+    def measure(self, t: Array, y: Array, p: Values) -> Mapping[str, Callable[[], Numeric]]:
+        state = _CachedState(self.flowsheet, t, y, p)
+        return {name: partial(reader, state) for name, reader in self._readers.items()}
 
-        @cache
-        def evaluated(function: Callable[[Moment], Any]) -> Any:
-            return function(moment)
+    def _output_readers(self) -> dict[str, _Output]:
+        """For each output that is not a state, the function that gives it."""
+        flowsheet, hydraulics = self.flowsheet, self.flowsheet.hydraulics
+        keys = list(flowsheet.kinetics.states)
+        if flowsheet.solids:
+            keys.append("TSS")
+        keys += self._measures
+        places: dict[str, Callable[[PlantState], Concentrations]] = {
+            "effluent": attrgetter("effluent"),
+            "influent": attrgetter("influent"),
+        }
+        if hydraulics.has_settler:
+            places["underflow"] = attrgetter("underflow")
+        places |= {tank: partial(PlantState.outlet, unit=tank) for tank in hydraulics.tanks}
 
-        def read(function: Callable[[Moment], Any], index: Any) -> Any:
-            return evaluated(function) if index is None else evaluated(function)[index]
+        readers: dict[str, _Output] = {}
+        for place, concentrations in places.items():
+            measures = self._influent_measures if place == "influent" else self._measures
+            quality = partial(_water_quality, concentrations, measures)
+            readers |= {f"{place}.{key}": _by_name(quality, key) for key in keys}
+        for name, output in flowsheet.kinetics.outputs.items():
+            readers |= self._by_tank(name, partial(PlantState.in_each_tank, function=output))
+        readers["influent.Q"] = _by_name(attrgetter("p"), "influent.Q")
+        readers["effluent.Q"] = _by_name(attrgetter("outflows"), hydraulics.units[-1])
+        for pipe in hydraulics.pipes:
+            readers[f"{pipe.name}.Q"] = _by_name(attrgetter("streams"), pipe.name)
+        if flowsheet.oxygen:
+            readers |= self._by_tank("kLa", attrgetter("kLa"))
+            readers["energy.aeration"] = _aeration_energy
+        readers["energy.pumping"] = _pumping_energy
+        return {name: reader for name, reader in readers.items() if name not in flowsheet.states}
 
-        return {name: partial(read, *reader) for name, reader in self._readers.items()}
+    def _by_tank(self, name: str, group: Callable[[PlantState], Array]) -> dict[str, _Output]:
+        def read(index: int, state: _CachedState) -> Array:
+            return state.cached(group)[index]
 
-    def _sums(self, moment: Moment, x: Array, measures: Mapping[str, Any]) -> dict[str, Any]:
-        named = dict(zip(moment.names, x, strict=True))
-        sums = {name: function(moment.p | named) for name, function in measures.items()}
-        return named | {"TSS": moment.solids(x)} | sums
-
-    def _outputs(self) -> dict[str, tuple[Callable[[Moment], Any], Any]]:
-        """For each output, a function of the moment and the item to take from what it gives."""
-        layout, tanks = self.layout, self.layout.hydraulics.tanks
-        keys = [*layout.kinetics.states, *["TSS"] * bool(layout.solids), *self._measures]
-        waters = {"effluent": lambda m: m.effluent, "influent": lambda m: m.influent}
-        waters |= {"underflow": lambda m: m.underflow} if layout.hydraulics.has_settler else {}
-        waters |= {tank: partial(Moment.leaving, unit=tank) for tank in tanks}
-        readers: dict[str, tuple[Callable[[Moment], Any], Any]] = {}
-        for place, water in waters.items():
-            own = self._raw_measures if place == "influent" else self._measures
-            sums = partial(lambda water, own, m: self._sums(m, water(m), own), water, own)
-            readers |= {f"{place}.{key}": (sums, key) for key in keys}
-        for name, output in layout.kinetics.outputs.items():
-            in_tanks = partial(Moment.in_each_tank, function=output)
-            readers |= {f"{tank}.{name}": (in_tanks, i) for i, tank in enumerate(tanks)}
-        readers["influent.Q"] = (lambda m: m.p, "influent.Q")
-        readers["effluent.Q"] = (lambda m: m.onward, layout.hydraulics.units[-1])
-        readers |= {f"{k.name}.Q": (lambda m: m.streams, k.name) for k in layout.hydraulics.pipes}
-        if layout.oxygen:
-            readers |= {f"{tank}.kLa": (lambda m: m.kLa, i) for i, tank in enumerate(tanks)}
-            readers["energy.aeration"] = (_aeration_energy, None)
-        readers["energy.pumping"] = (_pumping_energy, None)
-        return {name: reader for name, reader in readers.items() if name not in layout.states}
+        tanks = self.flowsheet.hydraulics.tanks
+        return {f"{tank}.{name}": partial(read, i) for i, tank in enumerate(tanks)}
 
 
-def _aeration_energy(moment: Moment) -> Array:
+def _by_name(group: Callable[[PlantState], Scope], key: str) -> _Output:
+    return lambda state: state.cached(group)[key]
+
+
+def _water_quality(
+    concentrations: Callable[[PlantState], Concentrations], measures: _Measures, state: PlantState
+) -> Scope:
+    """The components, the TSS and the measures in one place."""
+    x = concentrations(state)
+    named = dict(zip(state.components, x, strict=True))
+    sums = {name: function(state.p | named) for name, function in measures.items()}
+    return {**named, "TSS": state.solids(x), **sums}
+
+
+def _aeration_energy(state: PlantState) -> Array:
     # The benchmark's aerators deliver 1.8 kg of oxygen per kWh.
-    return moment.p["SO_sat"] * (moment.volumes * jnp.maximum(moment.kLa, 0)).sum() / 1800
+    return state.p["SO_sat"] * (state.volumes * jnp.maximum(state.kLa, 0)).sum() / 1800
 
 
-def _pumping_energy(moment: Moment) -> Any:
-    return sum(k.pumping * moment.streams[k.name] for k in moment.layout.hydraulics.pipes)
+def _pumping_energy(state: PlantState) -> Array | float:
+    return sum(k.pumping * state.streams[k.name] for k in state.flowsheet.hydraulics.pipes)

@@ -2,11 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from jax import Array
 
 from jaxwwtp._common.errors import InputError, listed
+from jaxwwtp._model.formula.expression import Scope
+from jaxwwtp._model.formula.functions import Numeric
+
+Flow = TypeVar("Flow", Array, Numeric)  # traced in a solve, and a number or a series in the checks
 
 
 class Pipe(NamedTuple):
@@ -30,9 +35,10 @@ class Hydraulics:
     @property
     def units(self) -> tuple[str, ...]:
         """Everything that a stream can start from."""
-        return ("influent", *self.tanks, *["settler"] * self.has_settler)
+        units = ("influent", *self.tanks)
+        return (*units, "settler") if self.has_settler else units
 
-    def flows(self, p: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    def flows(self, p: Mapping[str, Flow]) -> tuple[dict[str, Flow], dict[str, Flow]]:
         """The flow of each stream, and that which the main line takes on from each unit."""
         streams = {
             pipe.name: p[pipe.parameter] * p["influent.Q"]
@@ -40,31 +46,32 @@ class Hydraulics:
             else p[pipe.parameter]
             for pipe in self.pipes
         }
-        onward, flow = {}, p["influent.Q"]
+        outflows, flow = {}, p["influent.Q"]
         for unit in self.units:
             flow = flow + sum(streams[pipe.name] for pipe in self.pipes if pipe.to == unit)
             flow = flow - sum(streams[pipe.name] for pipe in self.pipes if pipe.source == unit)
-            onward[unit] = flow
-        return streams, onward
+            outflows[unit] = flow
+        return streams, outflows
 
-    def require_feasible(self, values: Mapping[str, Any]) -> None:
+    def require_feasible(self, values: Scope) -> None:
         """Refuse flows that are negative at any time, by the name of the stream."""
         if (least := np.min(values["influent.Q"])) < 0:
             raise InputError(f"The influent's flow turns negative ({least:g} m3/d).")
-        streams, onward = self.flows(values)
+        streams, outflows = self.flows(values)
         for name, flow in streams.items():
             if np.min(flow) < 0:
                 raise InputError(f'The stream "{name}" has a negative flow, {np.min(flow):g} m3/d.')
         for unit, following in zip(self.units, [*self.units[1:], "the effluent"], strict=True):
-            if (least := np.min(onward[unit])) < -1e-9 * np.max(values["influent.Q"]):
+            if (least := np.min(outflows[unit])) < -1e-9 * np.max(values["influent.Q"]):
                 taken = [f'"{pipe.name}"' for pipe in self.pipes if pipe.source == unit]
-                raise InputError(
+                message = (
                     f"The flows do not balance: {-least:.5g} m3/d more is drawn from {unit} by "
                     f"{listed(taken)} than reaches it, so the flow on to {following} would be "
                     "negative. Draw less."
-                    + " A `ratio` to the influent would follow its lows."
-                    * bool(np.ptp(values["influent.Q"]) > 0)
                 )
+                if np.ptp(values["influent.Q"]) > 0:
+                    message += " A `ratio` to the influent would follow its lows."
+                raise InputError(message)
         underflow = {
             pipe.name: streams[pipe.name] for pipe in self.pipes if pipe.source == "settler"
         }

@@ -1,12 +1,14 @@
 """An influent: the level of each quantity, and its course about that level."""
 
 import math
+import os
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import (
     InputError,
     as_count,
@@ -18,6 +20,7 @@ from jaxwwtp._common.errors import (
     require_known,
 )
 from jaxwwtp._common.finding import Finding
+from jaxwwtp._common.plain import Record
 from jaxwwtp._common.units import convert, is_understood, time_unit_named
 from jaxwwtp._model.spec import Pattern
 from jaxwwtp._tables.names import is_named_like_date, unit_in_header
@@ -32,9 +35,10 @@ BENCHMARK = {
 }  # fmt: skip
 _STANDARD_OPENING = {"Q": 21477.0, "S_NH": 30.24762}  # shared by the dry, rain and storm files
 _STANDARD_COLUMNS = (["t", *BENCHMARK], ["t", *list(BENCHMARK)[:-1], "TSS", "Q"])
-
-
 _OPTIONS = ("time", "time_unit", "time_format", "timezone", "columns", "units", "where")
+
+# Constants by name, a table or its file, or a table under "data" with options for reading it.
+InfluentLike = Mapping[str, object] | pd.Series | pd.DataFrame | str | os.PathLike[str]
 
 
 class Influent(NamedTuple):
@@ -45,7 +49,7 @@ class Influent(NamedTuple):
     notes: tuple[Finding, ...] = ()
 
 
-def as_influent(given: Any, units: Mapping[str, str]) -> Influent:
+def as_influent(given: InfluentLike | Influent, units: Mapping[str, str]) -> Influent:
     """Constants, or a table that repeats. `units` gives each component's."""
     if isinstance(given, Influent):
         return given
@@ -60,29 +64,29 @@ def as_influent(given: Any, units: Mapping[str, str]) -> Influent:
         if negative := [name for name, level in levels.items() if level < 0]:
             raise InputError(f"The influent's {negative[0]} is negative.")
         return Influent(dict.fromkeys(units, 0.0) | levels, {})
-    options = dict(given) if isinstance(given, Mapping) else {"data": given}
+    options: Record = dict(given) if isinstance(given, Mapping) else {"data": given}
     require_known(options, ("data", *OPTIONS, *_OPTIONS), "An influent from a table", "option")
     reading = {key: value for key, value in options.items() if key in OPTIONS}
     table = read_table(options["data"], **reading, expected=list(units), standard=_STANDARD_COLUMNS)
-    times, courses, notes = _courses(
+    times, series, notes = _read_series(
         table.where(as_mapping(options.get("where"), "where")), units, options
     )
-    if all(np.ptp(course) == 0 for course in courses.values()):
-        return Influent(
-            dict.fromkeys(units, 0.0) | {k: x[0] for k, x in courses.items()}, {}, notes
-        )
-    if all(course[0] == course[-1] for course in courses.values()) and len(times) > 2:
-        period, times, courses = times[-1], times[:-1], {k: x[:-1] for k, x in courses.items()}
+    if all(np.ptp(course) == 0 for course in series.values()):
+        return Influent(dict.fromkeys(units, 0.0) | {k: x[0] for k, x in series.items()}, {}, notes)
+    # A last row that repeats the first closes the period. Otherwise the period is one step longer.
+    if all(course[0] == course[-1] for course in series.values()) and len(times) > 2:
+        period, times, series = times[-1], times[:-1], {k: x[:-1] for k, x in series.items()}
     else:
         period = float(f"{times[-1] + np.median(np.diff(times)):.7g}")
-    levels = _levels(times, period, courses)
-    patterns = {k: Pattern(times, x / levels[k], period) for k, x in courses.items() if np.ptp(x)}
+    levels = _levels(times, period, series)
+    patterns = {k: Pattern(times, x / levels[k], period) for k, x in series.items() if np.ptp(x)}
     return Influent(dict.fromkeys(units, 0.0) | levels, patterns, notes)
 
 
-def _courses(
-    table: Table, units: Mapping[str, str], options: Mapping[str, Any]
-) -> tuple[Any, dict[str, Any], Any]:
+def _read_series(
+    table: Table, units: Mapping[str, str], options: Record
+) -> tuple[Floats, dict[str, Floats], tuple[Finding, ...]]:
+    """The times in days from the first row, each quantity's series, and what reading found."""
     mapped = as_mapping(options.get("columns"), "columns")
     require_known(mapped, units, "The process", "component")
     stated = {
@@ -116,7 +120,7 @@ def _courses(
         raise InputError(f"{place}: an influent needs a time in each row, and in rising order.")
     if len(times) > 1 and times[-1] == times[0]:
         raise InputError(f"{table.source}: all rows of the influent have the same time.")
-    courses, filled = {}, []
+    series, filled = {}, []
     for name, column in columns.items():
         values, _, own_doubts = table.read(column)
         values = table.converted(values, column, units[name], stated.get(column))
@@ -131,8 +135,8 @@ def _courses(
         if (wrong := np.flatnonzero(values < 0)).size or not (known := ~np.isnan(values)).any():
             place = table.place(table.cells.index[wrong[0] if wrong.size else 0], column)
             raise InputError(f"{place}: the influent's {name} is negative, or has no value at all.")
-        courses[name] = np.where(known, values, np.interp(times, times[known], values[known]))
-    if not courses["Q"].any():
+        series[name] = np.where(known, values, np.interp(times, times[known], values[known]))
+    if not series["Q"].any():
         raise InputError(f"{table.source}: the influent's flow is zero throughout.")
     unused = [
         c
@@ -140,16 +144,16 @@ def _courses(
         if c not in (*clocks, table.find("TSS"), *columns.values()) and not is_named_like_date(c)
     ]
     unused = [c for c in unused if c in table.members or not table.members]
-    notes = [Finding("reading", "warning", f"{table.source}: {doubt}") for doubt in doubts]
+    notes = [Finding("reading", "warning", cause=f"{table.source}: {doubt}") for doubt in doubts]
     if filled:
         notes.append(
             Finding(
                 "gaps_bridged",
                 "note",
-                f"{table.source}: gaps are bridged by straight lines: {listed(filled)}.",
+                cause=f"{table.source}: gaps are bridged by straight lines: {listed(filled)}.",
             )
         )
-    return times - times[0], courses, (*notes, *_unmatched(table, unused, units.keys() - columns))
+    return times - times[0], series, (*notes, *_unmatched(table, unused, units.keys() - columns))
 
 
 def _unmatched(table: Table, unused: list[str], absent: Collection[str]) -> list[Finding]:
@@ -160,39 +164,37 @@ def _unmatched(table: Table, unused: list[str], absent: Collection[str]) -> list
                 f'{table.source} has a column "{column}" that is no component, and none for '
                 f'"{match}". Map it with `columns`, or remove it.'
             )
-    message = f"{table.source}: the influent does not use {listed(unused)}."
-    return [Finding("unused_column", "note", message)] if unused else []
+    cause = f"{table.source}: the influent does not use {listed(unused)}."
+    return [Finding("unused_column", "note", cause=cause)] if unused else []
 
 
-def _levels(times: Any, period: float, courses: dict[str, Any]) -> dict[str, float]:
+def _levels(times: Floats, period: float, series: dict[str, Floats]) -> dict[str, float]:
     """The mean flow, and concentrations weighted by flow; for a standard file, the benchmark's."""
     gaps = np.diff(times, append=period)
     spans = (gaps + np.roll(gaps, 1)) / 2
     levels = {
-        name: float(np.average(course, weights=spans * (1 if name == "Q" else courses["Q"])))
+        name: float(np.average(course, weights=spans * (1 if name == "Q" else series["Q"])))
         if np.ptp(course)
         else float(course[0])
-        for name, course in courses.items()
+        for name, course in series.items()
     }
-    if _is_standard(times, courses):
-        levels |= {k: BENCHMARK[k] for k in courses if BENCHMARK.get(k) and np.ptp(courses[k])}
+    if _is_standard(times, series):
+        levels |= {k: BENCHMARK[k] for k in series if BENCHMARK.get(k) and np.ptp(series[k])}
     return levels
 
 
-def _is_standard(times: Any, courses: dict[str, Any]) -> bool:
+def _is_standard(times: Floats, series: dict[str, Floats]) -> bool:
     """Whether the first week is the benchmark's dry one, in every column."""
-    if not all(
-        k in courses and math.isclose(courses[k][0], x) for k, x in _STANDARD_OPENING.items()
-    ):
+    if not all(k in series and math.isclose(series[k][0], x) for k, x in _STANDARD_OPENING.items()):
         return False
     week = times < 7 - 1e-4
     return all(
         math.isclose(
-            np.average(x[week], weights=None if k == "Q" else courses["Q"][week]),
+            np.average(x[week], weights=None if k == "Q" else series["Q"][week]),
             BENCHMARK[k],
             rel_tol=1e-3,
         )
-        for k, x in courses.items()
+        for k, x in series.items()
         if k in BENCHMARK and np.ptp(x)
     )
 
@@ -201,11 +203,25 @@ def diurnal_influent(days: int = 7) -> pd.DataFrame:
     """A synthetic ASM1 influent, each 15 minutes, with the benchmark's mean flow and loads.
 
     It has a morning and an evening peak, and lighter weekends. It is not the benchmark's file.
+
+    Args:
+        days: Its length. A plant repeats an influent when it ends.
+
+    Returns:
+        The flow "Q" in m3/d and ASM1's components, indexed by the time in days.
+
+    Raises:
+        InputError: If `days` is not a whole number of at least 1.
+
+    Example:
+        >>> influent = jw.plant.diurnal_influent(days=1)
+        >>> len(influent), round(influent.Q.mean())
+        (96, 18446)
     """
     t = np.arange(96 * as_count(days, "days", 1)) / 96
     weekend = np.exp(-(((t + 4.5) % 7 - 3.5) ** 4))
 
-    def course(first: float, second: float, lead: float) -> Any:
+    def course(first: float, second: float, lead: float) -> Floats:
         angle = 2 * np.pi * (t + lead)
         shape = 1 + first * np.cos(angle - 4.0) + second * np.cos(2 * angle - 5.6)
         return shape * (1 - 0.1 * weekend)

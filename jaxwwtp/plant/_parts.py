@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import Any
 
 from jaxwwtp._common.errors import InputError, as_count, as_mapping, as_number
 
 
-def _require_positive(value: Any, what: str, *, or_zero: bool = False) -> None:
+def _require_positive(value: float, what: str, *, or_zero: bool = False) -> None:
     if as_number(value, what) < 0 or (value == 0 and not or_zero):
-        raise InputError(f"{what} must be positive{' or zero' * or_zero}, not {value:g}.")
+        allowed = "positive or zero" if or_zero else "positive"
+        raise InputError(f"{what} must be {allowed}, not {value:g}.")
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,13 @@ class Tank:
         DO: Dissolved oxygen held fixed, in place of a kLa; "tank1.DO".
         name: By default "tank1", "tank2" and so on.
         parameters: The process's parameters that differ in this tank; "tank1.mu".
+
+    Raises:
+        InputError: If a number is negative, the volume is zero, or both `kLa` and `DO` are given.
+
+    Example:
+        >>> anoxic = jw.plant.Tank(1000, name="anoxic")
+        >>> aerobic = jw.plant.Tank(3000, DO=2, name="aerobic")
     """
 
     volume: float
@@ -54,6 +61,13 @@ class Stream:
         ratio: The flow as a multiple of the influent's, in place of `flow`.
         pumping: In kWh/m3. By default the benchmark's: 0.004 between tanks, 0.008 for return
             sludge, 0.05 for wastage, and nothing for the influent.
+
+    Raises:
+        InputError: Unless exactly one of `flow` and `ratio` is given, or if a number is negative.
+
+    Example:
+        >>> recycle = jw.plant.Stream("return", "settler", "tank1", ratio=1)
+        >>> wastage = jw.plant.Stream("waste", "settler", flow=385)
     """
 
     name: str
@@ -74,7 +88,17 @@ class Stream:
 
 @dataclass(frozen=True)
 class IdealSettler:
-    """A settler without volume. The effluent has the fraction `f_ns` of the feed's solids."""
+    """A settler without volume.
+
+    Args:
+        f_ns: The effluent's concentration of solids, as a fraction of the feed's; "settler.f_ns".
+
+    Raises:
+        InputError: If `f_ns` is not between 0 and 1.
+
+    Example:
+        >>> settler = jw.plant.IdealSettler(f_ns=0.002)
+    """
 
     f_ns: float = 0.0
 
@@ -98,6 +122,13 @@ class TakacsSettler:
         r_p: The exponent of flocculant settling, in m3/g.
         f_ns: The fraction of the feed's solids that does not settle.
         X_t: The concentration from which a layer above the feed holds back the one over it.
+
+    Raises:
+        InputError: If a number is not positive (`f_ns` may be zero), there are fewer than two
+            layers, or the feed layer is not among them.
+
+    Example:
+        >>> settler = jw.plant.TakacsSettler(area=900, height=3.5, v0=400)
     """
 
     area: float = 1500.0
@@ -135,6 +166,14 @@ class Controller:
         integral_time: In d.
         limits: The least and the greatest action.
         tracking_time: How fast the integral follows a limit, in d; by default half `integral_time`.
+
+    Raises:
+        InputError: If the gain is zero, a time is not positive, or the limits are not in order.
+
+    Example:
+        >>> oxygen = jw.plant.Controller(
+        ...     "oxygen", "tank5.S_O", "tank5.kLa", setpoint=2, gain=25, integral_time=0.002
+        ... )
     """
 
     name: str
@@ -159,3 +198,6 @@ class Controller:
         if len(limits) != 2 or limits[0] >= limits[1]:
             raise InputError(f"The limits {what} must be (least, greatest), not {self.limits}.")
         object.__setattr__(self, "limits", tuple(limits))
+
+
+Settler = IdealSettler | TakacsSettler

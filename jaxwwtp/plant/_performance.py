@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from jaxwwtp._common.errors import InputError, as_mapping, as_number, listed, require_known
 from jaxwwtp._common.finding import Finding, gravest_first
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._common.result import Result
 from jaxwwtp._model.model import Model
 from jaxwwtp._model.solver import Solver
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 _LIMITS = {"S_NH": 4.0, "TN": 18.0, "TSS": 30.0, "COD": 100.0, "BOD5": 10.0}
 _QUALITY_WEIGHTS = {"TSS": 2, "COD": 1, "TKN": 30, "S_NO": 10, "BOD5": 2}
-_SAMPLES_A_DAY, _OPEN_BALANCE = 288, 0.005
+_SAMPLES_A_DAY = 288
+_CLOSURE_TOLERANCE = 0.005  # as a fraction of the influent's load
 
 
 def performance(
@@ -50,6 +51,23 @@ def performance(
         before: The same plant with the influent of the warm-up, as dry weather before rain.
         limits: By effluent quantity; by default the benchmark's.
         solver: The ODE method and its tolerances.
+
+    Returns:
+        The effluent's `averages`, `quality_index` and `violations`, the `energy`, the mass
+        `balances`, and all `outputs` over the evaluated days.
+
+    Raises:
+        InputError: If `plant` or `before` is no plant, their states differ, the durations do not
+            fit together, or a limit names no effluent quantity.
+        SolveError: If the plant cannot be solved.
+
+    Example:
+        A chemostat, whose substrate settles at Ks (D + Kd) / (mu_max - D - Kd):
+
+        >>> plant = jw.plant.build(jw.models.monod(), [jw.plant.Tank(1000)], {"Q": 5280, "S": 200})
+        >>> result = jw.plant.performance(plant, warm_up=0, days=1, evaluated=1, limits={"S": 25})
+        >>> print(f"{result.averages['S']:.1f}", result.conclusion())
+        20.0 All limits are kept.
     """
     for what, given in (("plant", plant), ("before", before or plant)):
         if not isinstance(given, Plant):
@@ -91,7 +109,10 @@ class Performance(Result):
     ) -> None:
         self._plant, self._run, self._limits = plant, run, limits
         self._balances, self._protocol = balances, settings
-        self._effluent = run.filter(regex=r"^effluent\.").rename(columns=lambda k: k[9:])
+        self._effluent = run.filter(regex=r"^effluent\.").rename(
+            columns=lambda k: k.removeprefix("effluent.")
+        )
+        # The trapezoidal rule's weights for a mean over time.
         self._weights = np.r_[0.5, np.ones(len(run) - 2), 0.5] / (len(run) - 1)
 
     @property
@@ -138,13 +159,13 @@ class Performance(Result):
         """What a reader should know, the gravest first."""
         findings = self._plant.spec.review()
         for name, closure in self._balances.closure.items():
-            if abs(closure) > _OPEN_BALANCE:
-                message = f"The {name} balance is open by {closure:.1%} of the influent's load."
-                findings.append(Finding("open_balance", "warning", message))
+            if abs(closure) > _CLOSURE_TOLERANCE:
+                cause = f"The {name} balance is open by {closure:.1%} of the influent's load."
+                findings.append(Finding("open_balance", "warning", cause=cause))
         concentrations = self._run[[k for k in self._plant.states if not k.endswith(".integral")]]
         if (negative := concentrations.columns[concentrations.min() < -1e-2]).size:
-            message = f"The model leaves its range: {listed(negative)} turn negative."
-            findings.append(Finding("negative_state", "warning", message))
+            cause = f"The model leaves its range: {listed(negative)} turn negative."
+            findings.append(Finding("negative_state", "warning", cause=cause))
         return gravest_first(findings)
 
     def table(self) -> pd.DataFrame:
@@ -158,13 +179,13 @@ class Performance(Result):
         )
         return table.rename_axis("effluent")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         names = ("averages", "quality_index", "energy", "violations", "balances")
         own = {name: getattr(self, name) for name in names} | {"settings": self.options()}
         return plain(own | self._verdict_dict())
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Record:
         return {**self._protocol, "solver": self._run.attrs["solver"]}
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -180,9 +201,9 @@ class Performance(Result):
         lines = [f"Energy in kWh/d: {energy}."]
         if np.isfinite(self.quality_index):
             lines.append(f"Effluent quality index: {self.quality_index:.0f} kg/d.")
-        return lines + [f"The balances close to these fractions of the load: {closures}."] * bool(
-            closures
-        )
+        if closures:
+            lines.append(f"The balances close to these fractions of the load: {closures}.")
+        return lines
 
     def conclusion(self) -> str:
         broken = [f"{k} ({x:.0%} of the time)" for k, x in self.violations.fraction.items() if x]

@@ -2,7 +2,6 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from jaxwwtp import models
 from jaxwwtp._common.finding import Finding
@@ -10,7 +9,7 @@ from jaxwwtp._model.loading import load_model
 from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.solver import Solver
 from jaxwwtp.plant._building import assemble
-from jaxwwtp.plant._influent import BENCHMARK
+from jaxwwtp.plant._influent import BENCHMARK, InfluentLike
 from jaxwwtp.plant._parts import Controller, IdealSettler, Stream, TakacsSettler, Tank
 
 _VOLUMES = (1000, 1000, 1333, 1333, 1333)
@@ -56,24 +55,36 @@ _REDUCED_INITIAL = {
 _RECONSTRUCTED = Finding(
     "reconstruction",
     "note",
-    "The model is a reconstruction of du Plessis & Tzoneva (2012). It does not give their Tables 6 "
-    "and 7, which conflict with the model that they describe.",
+    cause="The model is a reconstruction of du Plessis & Tzoneva (2012).",
+    detail="It does not give their Tables 6 and 7, which conflict with the model that they "
+    "describe.",
 )
 _ASSUMED = Finding(
     "assumed_constants",
     "warning",
-    "KSP, KA, fMA and KNA are not in the paper. Their values are customary ones, not confirmed "
-    "from Dold et al. (1991).",
+    cause="KSP, KA, fMA and KNA are not in the paper.",
+    detail="Their values are customary ones, not confirmed from Dold et al. (1991).",
 )
 
 
-def bsm1(influent: Any = None, *, control: bool = False) -> Model:
+def bsm1(influent: InfluentLike | None = None, *, control: bool = False) -> Model:
     """Benchmark Simulation Model No. 1 (Alex et al. 2008): ASM1 in five tanks, and a settler.
 
     Args:
         influent: As for `build`, such as a standard influent file; by default the constant one.
         control: Whether tank 5's oxygen is held at 2 g/m3 by its kLa, and tank 2's nitrate at
             1 g/m3 by the internal recycle. Sensors and actuators are ideal.
+
+    Returns:
+        The plant as a `Model`, which starts at its steady state.
+
+    Raises:
+        InputError: If the influent cannot be read, or its flow is too low for the wastage.
+
+    Example:
+        >>> plant = jw.plant.bsm1()
+        >>> len(plant.states), plant.parameters["tank5.kLa"].value
+        (145, 84.0)
     """
     tanks = [Tank(v, kLa=kLa) for v, kLa in zip(_VOLUMES, (0, 0, 240, 240, 84), strict=True)]
     sludge = models.asm1().with_values(initial={"S_S": 1.5, "S_NH": 5, "S_NO": 7, "S_ALK": 4.5})
@@ -89,13 +100,36 @@ def bsm1(influent: Any = None, *, control: bool = False) -> Model:
 def reduced_asm1(*, euler: bool = False) -> Model:
     """The five tanks with ammonium, nitrate and substrate alone, and fixed biomass and oxygen.
 
-    With `euler`, it is the paper's map in steps of 15 minutes. It starts from its initial values.
+    It is a reconstruction of du Plessis & Tzoneva (2012).
+
+    Args:
+        euler: Whether to solve it as the paper does, by Euler steps of 15 minutes.
+
+    Returns:
+        The plant as a `Model`, which starts from its initial values and not at rest. Its parameter
+        "f" multiplies the influent's ammonium.
+
+    Example:
+        >>> [name for name in jw.plant.reduced_asm1().states if name.startswith("tank5")]
+        ['tank5.SNH', 'tank5.SNO', 'tank5.SS']
     """
     return _reduced("reduced_asm1", 0.05, {}, euler, (_RECONSTRUCTED,))
 
 
 def reduced_uct(*, euler: bool = False) -> Model:
-    """As `reduced_asm1`, with the UCT model's kinetics and its adsorbed substrate."""
+    """As `reduced_asm1`, with the UCT model's kinetics and its adsorbed substrate.
+
+    Args:
+        euler: Whether to solve it as the paper does, by Euler steps of 15 minutes.
+
+    Returns:
+        The plant as a `Model`, which starts from its initial values and not at rest. Its parameter
+        "f" multiplies the influent's ammonium.
+
+    Example:
+        >>> [name for name in jw.plant.reduced_uct().states if name.startswith("tank5")]
+        ['tank5.SNH', 'tank5.SNO', 'tank5.SS', 'tank5.Sads']
+    """
     return _reduced("reduced_uct", 0.02, {"Sads": 202.3}, euler, (_RECONSTRUCTED, _ASSUMED))
 
 

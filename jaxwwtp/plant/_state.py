@@ -1,22 +1,27 @@
 """A plant's structure, and its state at one time. Concentrations are (components, places)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from jaxwwtp._model.equations import Equations, Values
+from jaxwwtp._model.formula.functions import Numeric
 from jaxwwtp._model.model import Model
 from jaxwwtp.plant._hydraulics import Hydraulics
 from jaxwwtp.plant._settling import layer_rates
 
+Concentrations = Float[Array, " components"]
+T = TypeVar("T")
 
-class Loop(NamedTuple):
+
+class ControlLoop(NamedTuple):
     """A controller without its tuning."""
 
     name: str
@@ -26,26 +31,31 @@ class Loop(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
-    """All of a plant that is not a parameter. Plants with equal layouts share compiled code.
+class Flowsheet:
+    """All of a plant that is not a parameter. Plants with equal flowsheets share compiled code.
 
     Attributes:
-        per_day: The process's time units in a day.
-        held: The tanks with a fixed DO.
-        layers: Of the settler, and which of them is fed; zeros unless it is layered.
+        kinetics: The process's equations, without its own aeration.
+        time_scale: The process's time units in a day.
+        fixed_do: The tanks with a fixed DO.
+        solids: The components that settle, each with its TSS per unit.
+        measures: The name and the formula of each sum, such as COD.
+        layers: How many the settler has; 0 unless it is layered.
+        feed_layer: Counted from the top, which is 1.
         factors: Components of the influent, each with a parameter that multiplies it.
     """
 
     kinetics: Equations
     hydraulics: Hydraulics
     parameters: tuple[str, ...]
-    per_day: float
+    time_scale: float
     oxygen: str | None
-    held: tuple[str, ...]
+    fixed_do: tuple[str, ...]
     solids: tuple[tuple[str, float], ...]
     measures: tuple[tuple[str, str], ...]
-    layers: tuple[int, int]
-    loops: tuple[Loop, ...]
+    layers: int
+    feed_layer: int
+    loops: tuple[ControlLoop, ...]
     factors: tuple[tuple[str, str], ...]
     process: Model = field(compare=False)
 
@@ -53,180 +63,203 @@ class Layout:
     def layer_rows(self) -> list[str]:
         """What the settler's layers hold."""
         solubles = [name for name in self.kinetics.states if name not in dict(self.solids)]
-        return ["TSS", *solubles] if self.layers[0] else []
+        return ["TSS", *solubles] if self.layers else []
 
     @cached_property
     def tank_cells(self) -> list[str]:
-        """Every concentration in the tanks, whether it is a state or held."""
+        """Every concentration in the tanks, whether it is a state or fixed."""
         return [f"{tank}.{x}" for x in self.kinetics.states for tank in self.hydraulics.tanks]
 
     @cached_property
     def states(self) -> list[str]:
         """Component by component, so that each is one slice of the state vector."""
-        held = [f"{tank}.{self.oxygen}" for tank in self.held]
+        fixed_do = [f"{tank}.{self.oxygen}" for tank in self.fixed_do]
         return [
-            *(name for name in self.tank_cells if name not in held),
-            *(f"layer{i + 1}.{x}" for x in self.layer_rows for i in range(self.layers[0])),
+            *(name for name in self.tank_cells if name not in fixed_do),
+            *(f"layer{i + 1}.{x}" for x in self.layer_rows for i in range(self.layers)),
             *(f"{loop.name}.integral" for loop in self.loops),
         ]
 
 
-def _vector(values: Any) -> Array:
+def _stack(values: Iterable[Numeric]) -> Array:
     return jnp.stack([jnp.asarray(value, float) for value in values])
 
 
-class Moment:
-    """A plant at one time. Each part is worked out when it is first needed."""
+class PlantState:
+    """A plant at one time. Each derived quantity is computed when it is first needed.
 
-    def __init__(self, layout: Layout, t: Array, y: Array, p: Values) -> None:
-        self.layout, self.t, self.y, self.p = layout, t, y, dict(p)
-        self.names, self.tank_names = layout.kinetics.states, layout.hydraulics.tanks
-        # Last first, since an outer loop sets the setpoint of an inner one before it.
-        self.integral_rates = [self._control(loop) for loop in layout.loops[::-1]][::-1]
-        self.streams, self.onward = layout.hydraulics.flows(self.p)
-        self.volumes = _vector(self.p[f"{tank}.V"] for tank in self.tank_names)
+    Attributes:
+        p: The parameters, with the controllers' actions.
+        streams: The flow of each stream.
+        outflows: The flow that the main line takes on from each unit.
+        tanks: The concentrations by component and tank.
+        layers: The settler's concentrations by row of `layer_rows` and layer.
+    """
 
-        free, count = len(layout.tank_cells) - len(layout.held), layout.layers[0]
+    def __init__(self, flowsheet: Flowsheet, t: Array, y: Array, p: Values) -> None:
+        self.flowsheet, self.t, self.y, self.p = flowsheet, t, y, dict(p)
+        self.components, self.tank_names = flowsheet.kinetics.states, flowsheet.hydraulics.tanks
+        # In reverse: a cascade's outer loop is listed last, and gives the inner one its setpoint.
+        self.integral_rates = [self._control(loop) for loop in flowsheet.loops[::-1]][::-1]
+        self.streams, self.outflows = flowsheet.hydraulics.flows(self.p)
+        self.volumes = _stack(self.p[f"{tank}.V"] for tank in self.tank_names)
+
+        free, count = len(flowsheet.tank_cells) - len(flowsheet.fixed_do), flowsheet.layers
         cells = y[:free]
-        if layout.held:
-            given = layout.states[:free] + [f"{tank}.{layout.oxygen}" for tank in layout.held]
-            cells = jnp.concatenate([cells, _vector(self.p[f"{k}.DO"] for k in layout.held)])
-            cells = cells[np.array([given.index(name) for name in layout.tank_cells])]
-        self.tanks = cells.reshape(len(self.names), -1)
-        rows = len(layout.layer_rows)
+        if flowsheet.fixed_do:
+            given = flowsheet.states[:free] + [
+                f"{tank}.{flowsheet.oxygen}" for tank in flowsheet.fixed_do
+            ]
+            cells = jnp.concatenate([cells, _stack(self.p[f"{k}.DO"] for k in flowsheet.fixed_do)])
+            cells = cells[np.array([given.index(name) for name in flowsheet.tank_cells])]
+        self.tanks = cells.reshape(len(self.components), -1)
+        rows = len(flowsheet.layer_rows)
         self.layers = y[free : free + rows * count].reshape(rows, count)
 
-    def _control(self, loop: Loop) -> Array:
+    def _control(self, loop: ControlLoop) -> Array:
+        """Put the action into `p`, and return the integral's rate, with back-calculation."""
         setpoint, gain, integral_time, tracking_time = (
             self.p[f"{loop.name}.{key}"]
             for key in ("setpoint", "gain", "integral_time", "tracking_time")
         )
-        place = self.layout.states.index
+        place = self.flowsheet.states.index
         proportional = gain * (setpoint - self.y[place(loop.measured)])
-        wanted = proportional + self.y[place(f"{loop.name}.integral")]
-        self.p[loop.acts_on] = action = jnp.clip(wanted, *loop.limits)
-        return proportional / integral_time + (action - wanted) / tracking_time
+        unsaturated = proportional + self.y[place(f"{loop.name}.integral")]
+        self.p[loop.acts_on] = action = jnp.clip(unsaturated, *loop.limits)
+        return proportional / integral_time + (action - unsaturated) / tracking_time
 
-    def solids(self, x: Array) -> Any:
+    def solids(self, x: Concentrations) -> Array | float:
         """The suspended solids in water of the composition `x`."""
-        return sum(weight * x[self.names.index(k)] for k, weight in self.layout.solids if weight)
+        return sum(
+            weight * x[self.components.index(k)] for k, weight in self.flowsheet.solids if weight
+        )
 
     @cached_property
-    def influent(self) -> Array:
+    def influent(self) -> Concentrations:
         """The influent's concentrations."""
-        factors = {name: self.p[factor] for name, factor in self.layout.factors}
-        return _vector(self.p[f"influent.{k}"] * factors.get(k, 1.0) for k in self.names)
+        factors = {name: self.p[factor] for name, factor in self.flowsheet.factors}
+        return _stack(self.p[f"influent.{k}"] * factors.get(k, 1.0) for k in self.components)
 
     @cached_property
-    def underflow_rate(self) -> Any:
+    def underflow_rate(self) -> Array | float:
         """The flow from the settler's bottom."""
-        pipes = self.layout.hydraulics.pipes
+        pipes = self.flowsheet.hydraulics.pipes
         return sum(self.streams[pipe.name] for pipe in pipes if pipe.source == "settler")
 
     @cached_property
-    def settler_feed(self) -> Array:
+    def settler_feed(self) -> Concentrations:
         """The concentrations that reach the settler."""
-        if not (bypasses := [k for k in self.layout.hydraulics.pipes if k.to == "settler"]):
+        if not (bypasses := [k for k in self.flowsheet.hydraulics.pipes if k.to == "settler"]):
             return self.tanks[:, -1]
-        load = self.onward[self.tank_names[-1]] * self.tanks[:, -1]
-        load += sum(self.streams[pipe.name] * self.leaving(pipe.source) for pipe in bypasses)
-        return load / (self.onward["settler"] + self.underflow_rate)
+        load = self.outflows[self.tank_names[-1]] * self.tanks[:, -1]
+        load += sum(self.streams[pipe.name] * self.outlet(pipe.source) for pipe in bypasses)
+        return load / (self.outflows["settler"] + self.underflow_rate)
 
-    def in_layer(self, column: Array) -> Array:
+    def in_layer(self, column: Float[Array, " rows"]) -> Concentrations:
         """All components in a layer. Its solids have the composition of the feed's."""
-        rows, feed = self.layout.layer_rows, self.settler_feed
+        rows, feed = self.flowsheet.layer_rows, self.settler_feed
         thickening = column[0] / (self.solids(feed) + 1e-30)
-        return _vector(
+        return _stack(
             column[rows.index(name)] if name in rows[1:] else thickening * feed[i]
-            for i, name in enumerate(self.names)
+            for i, name in enumerate(self.components)
         )
 
-    def _separated(self, factor: Any) -> Array:
-        settles = np.array([name in dict(self.layout.solids) for name in self.names])
+    def _separated(self, factor: Array) -> Concentrations:
+        settles = np.array([name in dict(self.flowsheet.solids) for name in self.components])
         return jnp.where(settles, factor, 1.0) * self.settler_feed
 
     @cached_property
-    def effluent(self) -> Array:
+    def effluent(self) -> Concentrations:
         """The concentrations at the end of the main line."""
-        if not self.layout.hydraulics.has_settler:
+        if not self.flowsheet.hydraulics.has_settler:
             return self.tanks[:, -1]
         if self.layers.size:
             return self.in_layer(self.layers[:, 0])
         return self._separated(self.p["settler.f_ns"])
 
     @cached_property
-    def underflow(self) -> Array:
+    def underflow(self) -> Concentrations:
         """The concentrations at the settler's bottom."""
         if self.layers.size:
             return self.in_layer(self.layers[:, -1])
-        held_back = (1 - self.p["settler.f_ns"]) * self.onward["settler"]
+        held_back = (1 - self.p["settler.f_ns"]) * self.outflows["settler"]
         return self._separated(1 + held_back / self.underflow_rate)
 
-    def leaving(self, unit: str) -> Array:
+    def outlet(self, unit: str) -> Concentrations:
         """The concentrations in a stream from `unit`."""
         if unit in self.tank_names:
             return self.tanks[:, self.tank_names.index(unit)]
         return self.influent if unit == "influent" else self.underflow
 
-    def in_each_tank(self, function: Callable[[Array, Values, Values], Any]) -> Any:
+    def parameter_in(self, tank: str, name: str) -> Array:
+        """A parameter of the process: the tank's own value, or else the shared one."""
+        own = f"{tank}.{name}"
+        return self.p[own] if own in self.p else self.p[name]
+
+    def in_each_tank(self, function: Callable[[Array, Values, Values], T]) -> T:
         """A function of the process's (t, x, p), with the tanks on the last axis of its result."""
-        shared = {name: self.p[name] for name in self.layout.kinetics.parameters if name in self.p}
+        shared = {
+            name: self.p[name] for name in self.flowsheet.kinetics.parameters if name in self.p
+        }
         own = {
-            name: _vector(self.p.get(f"{k}.{name}", shared.get(name)) for k in self.tank_names)
-            for name in self.layout.kinetics.parameters
+            name: _stack(self.parameter_in(tank, name) for tank in self.tank_names)
+            for name in self.flowsheet.kinetics.parameters
             if any(f"{tank}.{name}" in self.p for tank in self.tank_names)
         }
-        x, t = dict(zip(self.names, self.tanks, strict=True)), self.t * self.layout.per_day
+        x, t = (
+            dict(zip(self.components, self.tanks, strict=True)),
+            self.t * self.flowsheet.time_scale,
+        )
         return jax.vmap(lambda x, own: function(t, x, shared | own))(x, own)
 
     @cached_property
-    def unaerated_rates(self) -> Array:
+    def unaerated_rates(self) -> Float[Array, "components tanks"]:
         """The change in the tanks by flow and reaction."""
-        assert self.layout.kinetics.rhs is not None
-        reactions = self.in_each_tank(self.layout.kinetics.rhs)
+        assert self.flowsheet.kinetics.rhs is not None
+        reactions = self.in_each_tank(self.flowsheet.kinetics.rhs)
         before = jnp.concatenate([self.influent[:, None], self.tanks[:, :-1]], axis=1)
-        arriving = _vector(self.onward[k] for k in ("influent", *self.tank_names[:-1]))
+        arriving = _stack(self.outflows[k] for k in ("influent", *self.tank_names[:-1]))
         loads = arriving[None] * (before - self.tanks)
-        for pipe in self.layout.hydraulics.pipes:
+        for pipe in self.flowsheet.hydraulics.pipes:
             if pipe.to in self.tank_names:
                 into = np.array([name == pipe.to for name in self.tank_names])
-                change = self.streams[pipe.name] * (self.leaving(pipe.source)[:, None] - self.tanks)
+                change = self.streams[pipe.name] * (self.outlet(pipe.source)[:, None] - self.tanks)
                 loads += jnp.where(into[None], change, 0.0)
-        reacted = self.layout.per_day * _vector(reactions[name] for name in self.names)
+        reacted = self.flowsheet.time_scale * _stack(reactions[name] for name in self.components)
         return loads * jnp.where(self.is_feasible, 1 / self.volumes, jnp.nan)[None] + reacted
 
     @cached_property
-    def deficit(self) -> Array:
+    def oxygen_deficit(self) -> Float[Array, " tanks"]:
         """How far each tank is from oxygen saturation."""
-        return self.p["SO_sat"] - self.tanks[self.names.index(str(self.layout.oxygen))]
+        return self.p["SO_sat"] - self.tanks[self.components.index(str(self.flowsheet.oxygen))]
 
     @cached_property
-    def kLa(self) -> Array:
-        """Each tank's, as set or as its fixed DO takes."""
-        given = _vector(self.p.get(f"{tank}.kLa", 0.0) for tank in self.tank_names)
-        if not self.layout.held:
+    def kLa(self) -> Float[Array, " tanks"]:
+        """Each tank's kLa: its parameter, or the value that holds its fixed DO."""
+        given = _stack(self.p.get(f"{tank}.kLa", 0.0) for tank in self.tank_names)
+        if not self.flowsheet.fixed_do:
             return given
-        held = np.array([tank in self.layout.held for tank in self.tank_names])
-        demand = -self.unaerated_rates[self.names.index(str(self.layout.oxygen))]
-        return jnp.where(held, demand / jnp.where(held, self.deficit, 1.0), given)
+        fixed_do = np.array([tank in self.flowsheet.fixed_do for tank in self.tank_names])
+        demand = -self.unaerated_rates[self.components.index(str(self.flowsheet.oxygen))]
+        return jnp.where(fixed_do, demand / jnp.where(fixed_do, self.oxygen_deficit, 1.0), given)
 
-    def rates(self) -> Array:
+    def rates(self) -> Float[Array, " states"]:
         """The change of every state."""
-        layout, tanks = self.layout, self.unaerated_rates
-        if layout.oxygen:
-            is_oxygen = np.array([name == layout.oxygen for name in self.names])
-            tanks += jnp.where(is_oxygen[:, None], (self.kLa * self.deficit)[None], 0.0)
+        flowsheet, tanks = self.flowsheet, self.unaerated_rates
+        if flowsheet.oxygen:
+            is_oxygen = np.array([name == flowsheet.oxygen for name in self.components])
+            tanks += jnp.where(is_oxygen[:, None], (self.kLa * self.oxygen_deficit)[None], 0.0)
         parts = [tanks.reshape(-1)]
-        if layout.held:
-            parts[0] = parts[0][np.flatnonzero(np.isin(layout.tank_cells, layout.states))]
+        if flowsheet.fixed_do:
+            parts[0] = parts[0][np.flatnonzero(np.isin(flowsheet.tank_cells, flowsheet.states))]
         if self.layers.size:
             x = self.settler_feed
-            feed = _vector(
-                [self.solids(x), *(x[self.names.index(k)] for k in layout.layer_rows[1:])]
+            feed = _stack(
+                [self.solids(x), *(x[self.components.index(k)] for k in flowsheet.layer_rows[1:])]
             )
-            flows = self.onward["settler"], self.underflow_rate
+            flows = self.outflows["settler"], self.underflow_rate
             parts.append(
-                layer_rates(self.layers, feed, layout.layers[1], *flows, self.p).reshape(-1)
+                layer_rates(self.layers, feed, flowsheet.feed_layer, *flows, self.p).reshape(-1)
             )
         return jnp.concatenate([*parts, *(rate[None] for rate in self.integral_rates)])
 
@@ -234,4 +267,4 @@ class Moment:
     def is_feasible(self) -> Array:
         """Whether no flow is negative."""
         least = -1e-9 * self.p["influent.Q"]
-        return (_vector([*self.streams.values(), *self.onward.values()]) >= least).all()
+        return (_stack([*self.streams.values(), *self.outflows.values()]) >= least).all()

@@ -18,7 +18,7 @@ from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.parameter import Parameter
 from jaxwwtp._model.spec import Pattern, SourceFile
 from jaxwwtp.plant import Controller, IdealSettler, Stream, TakacsSettler, Tank
-from jaxwwtp.plant._building import Plant, assemble
+from jaxwwtp.plant._building import Plant, PlantSpec, assemble
 from jaxwwtp.plant._influent import Influent
 
 _PARTS = {kind.__name__: kind for kind in (Controller, IdealSettler, Stream, TakacsSettler, Tank)}
@@ -28,9 +28,9 @@ def definition_of(model: Model) -> dict[str, Any] | None:
     """What rebuilds a model's equations; None if they are a Python function."""
     text = model.matrix_spec.text if isinstance(model, MatrixModel) else model.spec.text
     if isinstance(model, Plant):
-        if (process := definition_of(model.recipe["process"])) is None:
+        if (process := definition_of(model.plant_spec.process)) is None:
             return None
-        record = {"plant": _plant_record(model.recipe) | {"process": process}}
+        record = {"plant": _plant_record(model.plant_spec) | {"process": process}}
     elif text is not None:
         record = {"text": text.model_dump(exclude_unset=True, exclude_defaults=True)}
     else:
@@ -45,17 +45,24 @@ def definition_of(model: Model) -> dict[str, Any] | None:
     return plain(record | about)
 
 
-def _plant_record(recipe: dict[str, Any]) -> dict[str, Any]:
+def _plant_record(spec: PlantSpec) -> dict[str, Any]:
     def part(each: Any) -> dict[str, Any]:
         return {"kind": type(each).__name__} | dataclasses.asdict(each)
 
-    feed = recipe["influent"]
-    record = {key: list(map(part, recipe[key])) for key in ("tanks", "streams", "controllers")}
+    feed = spec.influent
+    record = {
+        key: list(map(part, getattr(spec, key))) for key in ("tanks", "streams", "controllers")
+    }
     return record | {
-        "settler": recipe["settler"] and part(recipe["settler"]),
+        "settler": spec.settler and part(spec.settler),
         "levels": feed.levels,
         "patterns": {name: pattern._asdict() for name, pattern in feed.patterns.items()},
-        "options": recipe["options"],
+        "options": {
+            "oxygen": spec.oxygen,
+            "solids": spec.solids,
+            "measures": spec.measures,
+            "factors": spec.factors,
+        },
     }
 
 
