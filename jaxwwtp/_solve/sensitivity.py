@@ -19,6 +19,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
 from jaxwwtp._model.solver import Solver
+from jaxwwtp._solve.batching import sequential_on_cpu
 from jaxwwtp._solve.stepping import Flow, Outcome, integrate_adaptive
 
 
@@ -78,7 +79,7 @@ def integrate(
     flow: Flow, solver: Solver, stops: Array, times: Array, args: Any
 ) -> tuple[Array, Outcome]:
     """`integrate_adaptive`, differentiable in `times` and `args` in forward and reverse mode."""
-    return integrate_adaptive(flow, solver, stops, times, args)
+    return sequential_on_cpu(partial(integrate_adaptive, flow, solver))(stops, times, args)
 
 
 @partial(integrate.defjvp, symbolic_zeros=True)
