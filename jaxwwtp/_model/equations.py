@@ -20,6 +20,7 @@ from jaxwwtp._parallel.shipping import KeepsIdentity
 
 Values = dict[str, Array]
 State = Float[Array, " states"]
+SteadyStateFinder = Callable[[Callable[[State, Values], State], State, Values], State]
 
 
 class Blocks(NamedTuple):
@@ -76,9 +77,9 @@ class Equations(KeepsIdentity):
         x = self._named(y)
         return _stacked([x[n] if n in x else self.outputs[n](t, dict(x), dict(p)) for n in names])
 
-    def at_rest(self, settle: Callable[..., Array], guess: Array, p: Values) -> Array:
-        """The steady state, by the engine's `settle`."""
-        return settle(lambda y, p: self.rates(jnp.zeros(()), y, p), guess, p)
+    def at_rest(self, find: SteadyStateFinder, guess: State, p: Values) -> State:
+        """The steady state, by the solver's `find`."""
+        return find(lambda y, p: self.rates(jnp.zeros(()), y, p), guess, p)
 
     def require_feasible(self, values: Mapping[str, ArrayLike]) -> None:
         """Refuse parameter values that make no sense. Each is a number, or its course in time."""

@@ -125,7 +125,7 @@ class Model:
         return from_spec(cls, spec)
 
     @staticmethod
-    def from_file(path: str | os.PathLike[str], **additions: Any) -> "Model":
+    def from_file(path: str | os.PathLike[str], **additions: object) -> "Model":
         """Read a process matrix, plain ODEs or a curve from a TOML, Excel, CSV or TSV file.
 
         The file is parsed and never run. `additions` are those of `ProcessMatrix.from_file`.

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from jax import Array
 from jax.core import Tracer
+from numpy.typing import ArrayLike
 
-from jaxwwtp._common.arrays import array_module
+from jaxwwtp._common.arrays import AnyArray, Floats, array_module
 from jaxwwtp._common.errors import (
     InputError,
     as_number,
@@ -26,7 +27,7 @@ from jaxwwtp._solve.trajectory import Forcing, Schedule, System
 
 Scalar = float | Array  # a JAX array only where it is traced
 
-_NEVER = 1e300
+_NEVER = 1e300  # when a segment opens that is only padding
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +35,12 @@ class Conditions:
     """What one run changes about a model. Times are in the model's unit.
 
     Attributes:
+        values: Parameters and initial values ("X(0)") that replace the model's, by element.
         mode: It starts from the "initial" values or a "steady" state, or is sampled once "settled".
     """
 
     model: Model
-    values: Mapping[str, Any]
+    values: Mapping[str, Scalar]
     doses: Sequence[Dose]
     inputs: Mapping[str, Input]
     mode: str
@@ -71,7 +73,7 @@ class Conditions:
     @property
     def is_dynamic(self) -> bool:
         """Whether the outputs come from an integration that starts at time 0."""
-        return bool(self.model.states) and self.mode != "settled"
+        return bool(self.model.spec.states) and self.mode != "settled"
 
     @property
     def driven(self) -> tuple[str, ...]:
@@ -84,24 +86,24 @@ class Conditions:
             self.model.spec.equations, tuple(outputs), self.driven, solver, frozenset([self.mode])
         )
 
-    def all_values(self) -> dict[str, Any]:
+    def all_values(self) -> dict[str, Scalar]:
         """Every parameter and initial value, in the engine's order."""
         return dict(self._all_values)
 
     @cached_property
-    def _all_values(self) -> dict[str, Any]:
+    def _all_values(self) -> dict[str, Scalar]:
         return {k: q.value for k, q in self.model.spec.quantities.items()} | dict(self.values)
 
-    def _series(self, times: Any) -> dict[str, Input]:
+    def _series(self, times: ArrayLike) -> dict[str, Input]:
         """The inputs, with the model's patterns repeated up to the last of `times`."""
         patterns = {k: self.model.spec.patterns[k] for k in self.driven if k not in self.inputs}
         if patterns and isinstance(times, Tracer):
             raise InputError("A model with an influent series needs `times` that are not traced.")
-        return {k: repeated(pattern, np.max(times)) for k, pattern in patterns.items()} | dict(
-            self.inputs
-        )
+        return {
+            k: repeated(pattern, float(np.max(times))) for k, pattern in patterns.items()
+        } | dict(self.inputs)
 
-    def stops(self, times: Any) -> Any:
+    def stops(self, times: ArrayLike) -> Floats:
         """When segments open: at 0, at each dose and at each knot of an input."""
         knots = [series.times for series in self._series(times).values() if self.is_dynamic]
         events = np.concatenate([[0.0], [dose.time for dose in self.doses], *knots])
@@ -112,14 +114,14 @@ class Conditions:
         return sum(len(dose.add) for dose in self.doses)
 
     def schedule(
-        self, times: Any, inputs: Sequence[str], segments: int = 0, doses: int = 0
+        self, times: AnyArray, inputs: Sequence[str], segments: int = 0, doses: int = 0
     ) -> Schedule:
         """The engine's arrays, padded so that several runs can have one shape."""
         stops, series = self.stops(times), self._series(times)
         self._require_feasible(series, stops if self.is_dynamic else times)
         stops = np.append(stops, np.full(max(segments - stops.size, 0), _NEVER))
-        states = list(self.model.states)
-        added = [(d.time, states.index(k), x) for d in self.doses for k, x in d.add.items()]
+        states = {name: i for i, name in enumerate(self.model.spec.states)}
+        added = [(d.time, states[k], x) for d in self.doses for k, x in d.add.items()]
         added += [(0.0, 0, 0.0)] * (doses - len(added))
         when, which, amounts = ([row[i] for row in added] for i in range(3))
         levels, slopes = _inputs_at(series, stops, inputs)
@@ -140,15 +142,17 @@ class Conditions:
             times, _inputs_at(series, times, inputs)[0], forcing, np.bool_(self.mode == "settled")
         )
 
-    def _require_feasible(self, series: Mapping[str, Input], times: Any) -> None:
-        values = self.all_values()
+    def _require_feasible(self, series: Mapping[str, Input], times: AnyArray) -> None:
+        values: dict[str, float | AnyArray] = {**self.all_values()}
         if array_module(dict(self.values), times, [x.values for x in series.values()]) is np:
             for name, course in series.items():
                 values[name] = course.at(times)[0] * (1 if name in self.inputs else values[name])
             self.model.spec.equations.require_feasible(values)
 
 
-def _inputs_at(series: Mapping[str, Input], times: Any, names: Sequence[str]) -> tuple[Any, Any]:
+def _inputs_at(
+    series: Mapping[str, Input], times: AnyArray, names: Sequence[str]
+) -> tuple[AnyArray, AnyArray]:
     if not names:
         return np.zeros((times.size, 0)), np.zeros((times.size, 0))
     unused = (np.zeros(times.size), np.zeros(times.size))
@@ -166,7 +170,7 @@ def mode_of(model: Model, start: str | None, at_steady_state: bool = False) -> s
     return "settled" if at_steady_state else start or model.spec.start
 
 
-def named_values(model: Model, parameters: Any, initial: Any) -> dict[str, Any]:
+def named_values(model: Model, parameters: object, initial: object) -> dict[str, Scalar]:
     """`parameters` and `initial` as one checked mapping, with initial values as "X(0)"."""
     values = model.spec.quantities_from(parameters, initial)
     return {name: _as_scalar(value, name) for name, value in values.items()}
@@ -180,9 +184,11 @@ def as_doses(doses: Iterable[Dose] | Dose | None) -> tuple[Dose, ...]:
     return listed
 
 
-def _as_scalar(value: Any, name: str) -> Any:
-    if not isinstance(value, Tracer):
-        return as_number(value.value if isinstance(value, Parameter) else value, f'"{name}"')
-    if value.shape:
+def _as_scalar(value: object, name: str) -> Scalar:
+    if isinstance(value, Parameter):
+        value = value.value
+    if isinstance(value, list | tuple) or getattr(value, "size", 1) != 1:
         raise InputError(f'"{name}" must be one number. For many values, use jax.vmap.')
-    return value.astype(float)
+    if isinstance(value, Tracer):
+        return cast(Array, value).reshape(()).astype(float)
+    return as_number(value, f'"{name}"')

@@ -1,13 +1,14 @@
 """Why a solve failed, in words."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import numpy as np
 
+from jaxwwtp._common.arrays import AnyArray
 from jaxwwtp._common.errors import SolveError, listed
 from jaxwwtp._model.model import Model
+from jaxwwtp._simulation.conditions import Scalar
 from jaxwwtp._solve.stepping import Outcome, Status
 from jaxwwtp._solve.trajectory import Schedule, System
 
@@ -15,17 +16,19 @@ from jaxwwtp._solve.trajectory import Schedule, System
 def solve_error(
     model: Model,
     system: System,
-    values: Mapping[str, Any],
+    values: Mapping[str, Scalar],
     schedule: Schedule,
-    outputs: Any,
+    outputs: AnyArray,
     outcome: Outcome,
     experiment: str = "",
 ) -> SolveError:
     """The error for a solve whose `outputs`, as (times, outputs), are not all finite."""
     state = listed(f"{k} = {y:.4g}" for k, y in zip(model.states, outcome.state, strict=True))
     time = float(outcome.time)
-    unstarted = outcome.status == Status.NOT_FINITE and np.isnan(outcome.state).any() and time == 0
-    if outcome.status == Status.NO_STEADY_STATE or (unstarted and "steady" in system.modes):
+    failed_at_start = (
+        outcome.status == Status.NOT_FINITE and np.isnan(outcome.state).any() and time == 0
+    )
+    if outcome.status == Status.NO_STEADY_STATE or (failed_at_start and "steady" in system.modes):
         cause = "no stable steady state was found"
         remedy = (
             "The model may oscillate or grow without limit, or need initial values nearer to one."
@@ -37,8 +40,8 @@ def solve_error(
             'unit, or set the solver\'s method to "rodas4", or raise its max_steps.'
         )
     elif outcome.status == Status.NOT_FINITE:
-        culprits = _rates_not_finite(system, values, schedule, outcome)
-        subject = f"the rate of {listed(culprits)} is" if culprits else "the rates turn"
+        states = _rates_not_finite(system, values, schedule, outcome)
+        subject = f"the rate of {listed(states)} is" if states else "the rates turn"
         cause = f"{subject} NaN or infinite (there, {state})"
         remedy = (
             "Look for a division by zero, a root or logarithm of a negative number, or growth "
@@ -59,7 +62,7 @@ def solve_error(
 
 
 def _rates_not_finite(
-    system: System, values: Mapping[str, Any], schedule: Schedule, outcome: Outcome
+    system: System, values: Mapping[str, Scalar], schedule: Schedule, outcome: Outcome
 ) -> list[str]:
     segment = np.searchsorted(schedule.forcing.stops, float(outcome.time), side="right") - 1
     args = (tuple(np.float64(value) for value in values.values()), schedule.forcing)

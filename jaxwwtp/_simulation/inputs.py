@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from jaxwwtp._common.arrays import array_module
+from jaxwwtp._common.arrays import AnyArray, Floats, array_module
 from jaxwwtp._common.errors import InputError
 from jaxwwtp._model.spec import Pattern
 
+# A Series indexed by time, or a pair of times and values.
+TimeSeries = pd.Series | tuple[ArrayLike, ArrayLike]
 
-def just_before(times: Any) -> Any:
+
+def just_before(times: Floats) -> Floats:
     """Event times, moved so that a sample time which differs only by rounding comes after them."""
     return times - 2.0**-50 * np.abs(times)
 
@@ -22,10 +24,10 @@ def just_before(times: Any) -> Any:
 class Input:
     """Straight lines between knots, level beyond the ends. A repeated time is a step."""
 
-    times: NDArray[np.float64]
-    values: Any
+    times: Floats
+    values: AnyArray
 
-    def at(self, t: Any) -> tuple[Any, Any]:
+    def at(self, t: AnyArray) -> tuple[AnyArray, AnyArray]:
         """The value and the slope just after each of the times `t`."""
         xp = array_module(self.values, t)
         knots, values = xp.asarray(just_before(self.times)), xp.asarray(self.values)
@@ -45,7 +47,7 @@ def repeated(pattern: Pattern, until: float) -> Input:
     return Input(times.ravel()[kept], np.tile(pattern.factors, count + 1)[kept])
 
 
-def as_input(series: Any, name: str) -> Input:
+def as_input(series: TimeSeries, name: str) -> Input:
     """An Input from a Series indexed by time or a pair `(times, values)`; gaps are bridged."""
     try:
         times, values = (
