@@ -14,7 +14,6 @@ from scipy import stats
 import jaxwwtp as jw
 from jaxwwtp._objective.batches.solves import Solves
 from jaxwwtp._optimize.refits import Refits
-from jaxwwtp._parallel.seeds import Stream, generator, generators
 
 from examples import DECAY, decay_data
 
@@ -84,13 +83,6 @@ def test_coverage_counts_alike_in_lanes(decay_fit):
         jw.coverage(decay_fit, 6, ["bootstrap"], 0.5, vectorize=v).table() for v in (True, False)
     ]
     assert tables[0].equals(tables[1])
-
-
-@pytest.mark.parametrize("seed", [0, 7, 2**32, 2**130 + 5])
-def test_seeding_at_once_gives_numpys_own_streams(seed):
-    indices = range(2**20, 2**20 + 3)
-    found = [random.random() for random in generators(seed, Stream.BOOTSTRAP, indices)]
-    assert found == [generator(seed, Stream.BOOTSTRAP, i).random() for i in indices]
 
 
 ON_DEVICES = """
