@@ -11,7 +11,7 @@ WESTERN = "cp1252"
 _OTHER_PAGES = tuple(
     f"cp{n}" for n in (1250, 1251, 1253, 1254, 1257, 1255, 1256, 932, 936, 949, 950)
 )
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8"),
@@ -38,10 +38,10 @@ def decode(
 
 
 def _candidates(content: bytes, expected: Collection[str]) -> list[str]:
-    for marks, encoding in _MARKS:
+    for marks, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(marks):
             return [encoding]
-    head = content[:200]
+    head = content[:200]  # In UTF-16 without a mark, every other byte of Latin text is zero.
     for zeros, others, encoding in (
         (head[1::2], head[::2], "utf-16-le"),
         (head[::2], head[1::2], "utf-16-be"),

@@ -1,7 +1,5 @@
 """Sizes past which a request is refused at once, and not after memory has run out."""
 
-from typing import Any
-
 from jaxwwtp._common.errors import InputError, as_count
 
 FILE_BYTES = 500_000_000
@@ -23,7 +21,7 @@ def require_at_most(count: int, most: int, owner: str, things: str, advice: str 
         )
 
 
-def as_samples(value: Any, what: str, least: int, most: int = SAMPLES) -> int:
+def as_samples(value: object, what: str, least: int, most: int = SAMPLES) -> int:
     """A number of samples, draws or starts."""
     if (count := as_count(value, what, least)) > most:
         raise InputError(f"{what} may be at most {most:,}, not {count:,}.")

@@ -4,7 +4,6 @@ import math
 import re
 import textwrap
 from collections.abc import Collection, Sequence
-from typing import Any
 
 WIDTH = 100
 _CONTROL = re.compile(
@@ -13,11 +12,11 @@ _CONTROL = re.compile(
 
 
 def printable(text: str) -> str:
-    """Text whose control characters are spelt out, so that none can steer a terminal."""
+    """Text whose control characters are spelt out, so that a terminal does not act on them."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
-def format_cell(value: Any, digits: int = 5) -> str:
+def format_cell(value: object, digits: int = 5) -> str:
     """A table cell: floats to a few significant digits, NaN as a dash."""
     if not isinstance(value, float):
         return str(value)

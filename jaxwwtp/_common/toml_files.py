@@ -3,6 +3,7 @@
 import re
 import tomllib
 import typing
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,7 +15,7 @@ from jaxwwtp._common.files import read_bytes
 from jaxwwtp._common.limits import DEFINITION_BYTES
 
 FORMAT = 1
-_SLIPS = {
+_COMMON_MISTAKES = {
     "[“”„‘’]": "Use straight quotation marks.",
     "\xa0": "Replace the non-breaking space by a plain one.",
     r'"[^"]*\\': "Write a path with forward slashes, or in single quotation marks.",
@@ -42,16 +43,18 @@ def read_toml(path: Path) -> dict[str, Any]:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{path.name} is not valid TOML: {error}.{_slip(text, str(error))}"
+            f"{path.name} is not valid TOML: {error}.{_syntax_advice(text, str(error))}"
         ) from None
     return without_format(content, path.name)
 
 
-def _slip(text: str, complaint: str) -> str:
-    """Advice on the line that the parser complains of, if it shows a usual slip."""
+def _syntax_advice(text: str, complaint: str) -> str:
+    """Advice on the line that the parser complains of, if it shows a common mistake."""
     number = re.search(r"at line (\d+)", complaint)
     line = text.split("\n")[int(number[1]) - 1 if number else -1]
-    return next((f" {advice}" for sign, advice in _SLIPS.items() if re.search(sign, line)), "")
+    return next(
+        (f" {advice}" for sign, advice in _COMMON_MISTAKES.items() if re.search(sign, line)), ""
+    )
 
 
 def without_format(content: dict[str, Any], source: str) -> dict[str, Any]:
@@ -69,8 +72,8 @@ def validated(schema: type[Schema], content: dict[str, Any], source: str) -> Sch
     try:
         return schema.model_validate(content)
     except ValidationError as error:
-        # A misspelt key also leaves the right one missing, and of a union's errors the one that
-        # got deepest is about the form that the user meant.
+        # Report an unknown key first, since a misspelling also leaves the right key missing. Of
+        # the errors for a union's members, the deepest belongs to the form that the user meant.
         first = max(
             error.errors(),
             key=lambda e: (e["type"] == "extra_forbidden", len(_keys(content, e["loc"]))),
@@ -90,21 +93,22 @@ def validated(schema: type[Schema], content: dict[str, Any], source: str) -> Sch
     raise InputError(f"{place} has {first['input']!r} for {name}, which {expected}.")
 
 
-def _keys(content: Any, location: tuple[Any, ...]) -> list[Any]:
+def _keys(content: object, location: tuple[int | str, ...]) -> list[int | str]:
     """The steps of an error's location that are in the file; the others name a union's members."""
     keys = []
     for step in location:
-        in_list = isinstance(content, list) and isinstance(step, int)
-        if in_list or (isinstance(content, dict) and step in content):
+        entries = dict(enumerate(content)) if isinstance(content, list) else content
+        if isinstance(entries, dict) and step in entries:
             keys.append(step)
-            content = content[step]
+            content = entries[step]
     return keys
 
 
-def _hint(schema: type[Section], parents: list[Any], key: Any) -> str:
+def _hint(schema: type[Section], parents: list[int | str], key: int | str) -> str:
+    """Advice on an unknown key in the table at `parents`."""
     here = schema
     for step in parents:
-        if step in here.model_fields:
+        if isinstance(step, str) and step in here.model_fields:
             here = next(_sections(here.model_fields[step].annotation), here)
     if here is not schema and key in schema.model_fields:
         return "It belongs at the top of the file, before the first [table]."
@@ -112,8 +116,10 @@ def _hint(schema: type[Section], parents: list[Any], key: Any) -> str:
     return f'Closest: "{match}".' if match else f"The keys are {listed(here.model_fields)}."
 
 
-def _sections(annotation: Any) -> typing.Iterator[type[Section]]:
-    if typing.get_origin(annotation) is None and isinstance(annotation, type):
-        yield from [annotation] if issubclass(annotation, Section) else []
+def _sections(annotation: object) -> Iterator[type[Section]]:
+    """The Section classes in a field's type, such as `list[Dose] | None`."""
+    is_plain = typing.get_origin(annotation) is None
+    if is_plain and isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
     for argument in typing.get_args(annotation):
         yield from _sections(argument)

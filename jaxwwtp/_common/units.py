@@ -2,12 +2,17 @@
 
 import re
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from jaxwwtp._common.errors import InputError
+
+if TYPE_CHECKING:  # Neither Pint nor JAX is loaded until it is needed.
+    import pint
+
+    from jaxwwtp._common.arrays import Floats
 
 _TIME_SPELLINGS = {
     "s": (1, "s sec secs second seconds"),
@@ -40,7 +45,7 @@ def is_understood(unit: str) -> bool:
         return False
 
 
-def convert(values: ArrayLike, source: str, target: str, what: str) -> NDArray[np.float64]:
+def convert(values: ArrayLike, source: str, target: str, what: str) -> "Floats":
     """`values` in the unit `target`. `what` names them in an error."""
     array = np.asarray(values, float)
     if source.strip() == target.strip():
@@ -59,7 +64,8 @@ def convert(values: ArrayLike, source: str, target: str, what: str) -> NDArray[n
         raise InputError(f"{refusal}: {error}") from None
 
 
-def _parse(unit: str, what: str) -> tuple[Any, list[str]]:
+def _parse(unit: str, what: str) -> tuple["pint.Unit", list[str]]:
+    """A unit, and the substances that it names, such as the N of "mg N/L"."""
     text = unit.translate(_PLAIN_DIGITS)
     text = text.lower() if re.fullmatch(r"[MKU]?G/(L|M3)", text) else text
     text = re.sub(r"^(\S+?)(/\S+) as (\w+)$", r"\1 \3\2", re.sub(r"\bMLD\b", "ML/d", text))
@@ -78,7 +84,7 @@ def _parse(unit: str, what: str) -> tuple[Any, list[str]]:
 
 
 @cache
-def _registry() -> Any:
+def _registry() -> "pint.UnitRegistry":
     import pint  # Loading its definitions takes longer than most fits.
 
     return pint.UnitRegistry()
