@@ -2,15 +2,18 @@
 
 import copy
 import dataclasses
+import datetime as dt
 import hashlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from jaxwwtp._common.arrays import AnyArray
 from jaxwwtp._common.errors import InputError, as_count, as_mapping, require_type, suggestion
 from jaxwwtp._experiment.spec import ExperimentSpec
 from jaxwwtp._model.dose import Dose
@@ -22,6 +25,8 @@ from jaxwwtp._tables.times.clock import Timing
 from jaxwwtp.noise._base import Noise, require_noise
 
 AnyExperiment = TypeVar("AnyExperiment", bound="Experiment")
+TimeLike = float | str | dt.date | dt.time | dt.timedelta
+Times: TypeAlias = Sequence[float] | AnyArray | pd.Series
 
 
 class Experiment:
@@ -66,6 +71,15 @@ class Experiment:
         encoding: Of a text file that is not Unicode, such as "cp1250".
         gaps: More words or numbers that stand for a missing value.
         long: In a long layout, the columns of the quantity, its value and perhaps its unit.
+
+    Raises:
+        InputError: If the data cannot be read, or an argument names a column that they lack. The
+            values and times are checked once a `Problem` matches them to a model.
+
+    Example:
+        >>> data = pd.DataFrame({"time (min)": [0, 5, 10], "probe": [0.5, 5.9, 7.8]})
+        >>> jw.Experiment(data, name="tank 1", columns={"DO": "probe"}, initial={"DO": 0.5})
+        <Experiment "tank 1": measured, 3 rows of time (min), probe>
     """
 
     spec: ExperimentSpec  # for the package's own use
@@ -82,17 +96,17 @@ class Experiment:
         initial: Mapping[str, float] | None = None,
         parameters: Mapping[str, float] | None = None,
         doses: Iterable[Dose] = (),
-        inputs: Mapping[str, Any] | None = None,
+        inputs: Mapping[str, str | pd.Series | tuple[ArrayLike, ArrayLike]] | None = None,
         noise: Noise | None = None,
-        where: Mapping[str, Any] | None = None,
+        where: Mapping[str, object] | None = None,
         sheet: str | None = None,
-        time_zero: Any = None,
+        time_zero: TimeLike | None = None,
         start: str | None = None,
         at_steady_state: bool = False,
         synthetic: bool = False,
         time_format: str | None = None,
         timezone: str | None = None,
-        window: Sequence[Any] | None = None,
+        window: Sequence[TimeLike | None] | None = None,
         every: int = 1,
         exclude: Iterable[int | str] = (),
         header: int | Sequence[int] | None = None,
@@ -145,12 +159,17 @@ class Experiment:
             },
             noise=noise,
             start=start,
-            settled=bool(at_steady_state),
+            at_steady_state=bool(at_steady_state),
             synthetic=bool(synthetic),
         )
 
     @classmethod
-    def planned(cls, times: Any, outputs: str | Sequence[str] | None = None, **same: Any) -> Self:
+    def planned(
+        cls,
+        times: Times | Mapping[str, Times],
+        outputs: str | Sequence[str] | None = None,
+        **same: Any,  # noqa: ANN401  They have the types of Experiment's arguments.
+    ) -> Self:
         """An experiment without data yet, for `synthesize` and for predictions.
 
         Args:
@@ -158,6 +177,16 @@ class Experiment:
                 mapping from each output to its own times.
             outputs: What will be measured.
             **same: Any other argument of `Experiment`.
+
+        Returns:
+            The experiment, whose `data` hold only the times.
+
+        Raises:
+            InputError: If no output is named, or the times are not numbers.
+
+        Example:
+            >>> jw.Experiment.planned([5, 10, 20], ["DO"], name="next", time_unit="min")
+            <Experiment "next": planned, 3 rows of time, DO>
         """
         if isinstance(times, Mapping):
             if outputs is not None and set(_as_list(outputs)) != set(times):
@@ -180,20 +209,36 @@ class Experiment:
         return with_spec(experiment, planned=True)
 
     @classmethod
-    def split(cls, data: str | os.PathLike[str] | pd.DataFrame, by: str, **same: Any) -> list[Self]:
+    def split(
+        cls,
+        data: str | os.PathLike[str] | pd.DataFrame,
+        by: str,
+        **same: Any,  # noqa: ANN401  They have the types of Experiment's arguments.
+    ) -> list[Self]:
         """One experiment for each label in the column `by`, named after it.
 
         Args:
             data: A table of several runs.
             by: The column that tells them apart.
             **same: Any other argument of `Experiment`. A `name` is put before each label.
+
+        Returns:
+            The experiments, in the order in which their labels first occur.
+
+        Raises:
+            InputError: If there is no column `by`, or a row has no label in it.
+
+        Example:
+            >>> data = pd.DataFrame({"tank": ["A", "A", "B"], "time": [1, 2, 1], "DO": [4, 6, 3]})
+            >>> [experiment.name for experiment in jw.Experiment.split(data, by="tank")]
+            ['A', 'B']
         """
         whole, parts = cls(data, **same), []
         labels = whole.spec.table.labels(by)
         if (unlabelled := labels.index[labels == ""]).size:
             raise InputError(
-                f"{whole.spec.table.place(unlabelled[0], by)}: this row belongs to no run. Label it, "
-                "or leave it out with `exclude`."
+                f"{whole.spec.table.place(unlabelled[0], by)}: this row belongs to no run. "
+                "Label it, or leave it out with `exclude`."
             )
         for label in labels.unique():
             own = whole.spec.table.only((labels == label).to_numpy())
@@ -221,9 +266,10 @@ class Experiment:
         return frame.reset_index(drop=True)
 
     def __repr__(self) -> str:
-        origin = (
-            "planned" if self.spec.planned else "synthetic" if self.spec.synthetic else "measured"
-        )
+        if self.spec.planned:
+            origin = "planned"
+        else:
+            origin = "synthetic" if self.spec.synthetic else "measured"
         rows, columns = len(self.spec.table.cells), ", ".join(self.spec.table.columns)
         return f'<Experiment "{self.name}": {origin}, {rows} rows of {columns}>'
 
@@ -235,8 +281,8 @@ def experiment_of(spec: ExperimentSpec) -> Experiment:
     return experiment
 
 
-def with_spec(experiment: AnyExperiment, **changes: Any) -> AnyExperiment:  # noqa: ANN401
-    """A copy of an experiment with other fields of its spec, which have types of their own."""
+def with_spec(experiment: AnyExperiment, **changes: Any) -> AnyExperiment:  # noqa: ANN401  As in `replace`.
+    """A copy of an experiment with other fields of its spec."""
     changed = copy.copy(experiment)
     changed.spec = dataclasses.replace(experiment.spec, **changes)
     return changed
@@ -252,9 +298,9 @@ def with_numbers(
         cells,
         "The DataFrame",
         hashlib.sha256(cells.to_csv(index=False, lineterminator="\n").encode()).hexdigest(),
-        dataclasses.replace(old.convention, decimal=None),
+        dataclasses.replace(old.number_format, decimal=None),
         units={**old.units, **units},
-        whole=old.whole,
+        unfiltered=old.unfiltered,
     )
     kept = {k: unit for k, unit in experiment.spec.units.items() if k not in numbers}
     return with_spec(
@@ -262,7 +308,8 @@ def with_numbers(
     )
 
 
-def _checked_columns(table: Table, columns: Any) -> dict[str, list[str]]:
+def _checked_columns(table: Table, columns: object) -> dict[str, list[str]]:
+    """Each output's columns, under the names that they have in the table."""
     mapped = {key: _as_list(value) for key, value in as_mapping(columns, "columns").items()}
     seen = set()
     for output, names in mapped.items():
@@ -279,6 +326,7 @@ def _checked_columns(table: Table, columns: Any) -> dict[str, list[str]]:
     return mapped
 
 
-def _as_list(names: Any) -> list[str]:
-    several = isinstance(names, Iterable) and not isinstance(names, str)
-    return [str(name) for name in (names if several else [names])]
+def _as_list(names: object) -> list[str]:
+    if isinstance(names, Iterable) and not isinstance(names, str):
+        return [str(name) for name in names]
+    return [str(names)]

@@ -1,15 +1,16 @@
 """An experiment read against a model: its conditions and observations in the model's units."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
+from jaxwwtp._common.arrays import Flags, Floats
 from jaxwwtp._common.errors import InputError, closest, listed, require_known
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.units import convert, is_understood, time_unit_named
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._model.dose import Dose
@@ -30,9 +31,12 @@ class Run:
         observations: One row for each value: output, time, observed, weight, the detection
             limit that the file gives, and the row and column that it came from.
         regressors: For an algebraic model, the inputs that are data columns, by row.
+        columns: The column, or the replicate columns, of each measured output.
+        clock: How the time column was read.
         table: The experiment's, within its window.
         time_unit: Of the time column's numbers, the doses and the inputs, if it is not the model's.
         dropped: The rows whose cell gives no observation, by column and reason.
+        doubts: Warnings about the numbers in the measured columns.
     """
 
     name: str
@@ -46,11 +50,11 @@ class Run:
     clock: Elapsed
     table: Table
     time_unit: str | None
-    dropped: dict[tuple[str, str], Any]
-    doubts: tuple[str, ...]
+    dropped: dict[tuple[str, str], Collection[int]]
+    doubts: tuple[Finding, ...]
 
 
-def resampled(run: Run, grids: Mapping[str, Any]) -> Run:
+def resampled(run: Run, grids: Mapping[str, ArrayLike]) -> Run:
     """A run under the same conditions that observes each output at other times, with weight 1."""
     blocks = [
         pd.DataFrame({"output": output, "time": np.asarray(times, float), "column": output})
@@ -66,7 +70,7 @@ def read_run(model: Model, experiment: Experiment, name: str, noise: Noise) -> R
     require_known(noise.named_outputs(), model.outputs, f'The model "{model.name}"', "output")
     columns = _measured_columns(model, experiment)
     measured = {column for names in columns.values() for column in names}
-    if experiment.spec.settled:
+    if experiment.spec.at_steady_state:
         if experiment.spec.timing.window is not None:
             raise InputError("Steady states have no times, so a `window` cannot pick among them.")
         time_column, times = _operating_points(model, experiment)
@@ -84,8 +88,8 @@ def read_run(model: Model, experiment: Experiment, name: str, noise: Noise) -> R
     table = table if inside.all() else table.only(inside, "outside the window")
 
     blocks = []
-    dropped: dict[tuple[str, str], Any] = {}
-    doubts: list[str] = []
+    dropped: dict[tuple[str, str], Collection[int]] = {}
+    doubts: list[Finding] = []
     for output, names in columns.items():
         for column in names:
             values, below, own_doubts = table.read(column, censored=True)
@@ -103,17 +107,32 @@ def read_run(model: Model, experiment: Experiment, name: str, noise: Noise) -> R
     observations = pd.concat(blocks, ignore_index=True)
     _check_times(model, experiment, observations, time_column)
     conditions, regressors = _conditions(model, experiment, times, unit, observations)
-    read = (columns, clock, table, unit, dropped, tuple(doubts))
-    return Run(name, experiment, conditions, noise, time_column, observations, regressors, *read)
+    return Run(
+        name=name,
+        experiment=experiment,
+        conditions=conditions,
+        noise=noise,
+        time_column=time_column,
+        observations=observations,
+        regressors=regressors,
+        columns=columns,
+        clock=clock,
+        table=table,
+        time_unit=unit,
+        dropped=dropped,
+        doubts=tuple(doubts),
+    )
 
 
-def _limits(observed: NDArray[np.float64], below: Any) -> Any:
-    """Each value's detection limit: its own, or the column's lowest, which held for it too."""
+def _limits(observed: Floats, below: Flags) -> Floats:
+    """Each value's detection limit: its own if censored, else the column's lowest, or -inf."""
     lowest = observed[below].min(initial=np.inf)
     return np.where(below, observed, np.where(observed > lowest, lowest, -np.inf))
 
 
-def _kept(block: pd.DataFrame, table: Table, every: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _kept(
+    block: pd.DataFrame, table: Table, every: int
+) -> tuple[pd.DataFrame, dict[str, Collection[int]]]:
     """A column's observations, and the rows that give none by the reason."""
     column, is_gap = block.column.iloc[0], block.observed.isna()
     gaps = table.labels(column)[block.row[is_gap]] if is_gap.any() else pd.Series([], dtype=object)
@@ -161,7 +180,8 @@ def _named_after_outputs(model: Model, table: Table, free: list[str]) -> dict[st
     columns = {}
     for output, key in zip(model.outputs, keys, strict=True):
         column = (table.find(output) if key in present else None) or ""
-        # "s" may be seconds and "t" the time, and "X" and "x" two outputs.
+        # A match that ignores case must be unique ("X" and "x" may both be outputs), and must not
+        # take the time column ("t" for "T").
         if column in bare and (
             output in (column, bare[column])
             or (keys.count(key) == 1 and not is_named_like_time(column))
@@ -172,53 +192,49 @@ def _named_after_outputs(model: Model, table: Table, free: list[str]) -> dict[st
     return columns
 
 
-def _operating_points(model: Model, experiment: Experiment) -> tuple[str, NDArray[np.float64]]:
+def _operating_points(model: Model, experiment: Experiment) -> tuple[str, Floats]:
     """What stands in for the time in a table of steady states: the first input, if there is one."""
     require_known(
-        experiment.spec.inputs, model.parameters, f'The model "{model.name}"', "parameter"
+        experiment.spec.inputs, model.spec.parameters, f'The model "{model.name}"', "parameter"
     )
     for name, column in experiment.spec.inputs.items():
         if not isinstance(column, str):
             raise InputError(f'At steady state, the input "{name}" must be a column of the data.')
-    for name, column in experiment.spec.inputs.items():
-        return str(column), _input(experiment, str(column), model.parameters[name].unit)
-    return "", np.zeros(len(experiment.spec.table.cells))
+    if not experiment.spec.inputs:
+        return "", np.zeros(len(experiment.spec.table.cells))
+    name, column = next(iter(experiment.spec.inputs.items()))
+    return str(column), _input(experiment, str(column), model.spec.parameters[name].unit)
 
 
-def _to_model_time(model: Model, values: Any, unit: str | None) -> NDArray[np.float64]:
+def _to_model_time(model: Model, values: ArrayLike, unit: str | None) -> Floats:
     return convert(values, unit or model.time_unit, model.time_unit or unit or "", "The time")
 
 
 def _unit_in_file(model: Model, table: Table, column: str) -> str | None:
+    """The unit that the file gives the time column, if that can be converted to the model's."""
     unit = table.unit_of(column)
-    if time_unit_named(unit) or not unit or model.states:
+    if time_unit_named(unit) or not unit or model.spec.states:
         return time_unit_named(unit) if is_understood(model.time_unit) else None
-    # A curve's regressor may be any quantity.
-    return (
-        unit
-        if model.time_unit
-        and not time_unit_named(model.time_unit)
-        and is_understood(model.time_unit)
-        and is_understood(unit)
-        else None
-    )
+    # In an algebraic model, the "time" may be any quantity, such as a concentration.
+    if not model.time_unit or time_unit_named(model.time_unit):
+        return None
+    return unit if is_understood(model.time_unit) and is_understood(unit) else None
 
 
 def _in_unit(
-    experiment: Experiment, table: Table, values: Any, column: str, unit: str
-) -> NDArray[np.float64]:
+    experiment: Experiment, table: Table, values: Floats, column: str, unit: str
+) -> Floats:
     given = experiment.spec.units.get(column, unit if experiment.spec.planned else None)
     return table.converted(values, column, unit, given)
 
 
-def _input(experiment: Experiment, column: str, unit: str) -> NDArray[np.float64]:
+def _input(experiment: Experiment, column: str, unit: str) -> Floats:
     """A column over all rows, since what happens before a window still drives the model."""
-    return _in_unit(
-        experiment, experiment.spec.table, experiment.spec.table.numbers(column), column, unit
-    )
+    table = experiment.spec.table
+    return _in_unit(experiment, table, table.numbers(column), column, unit)
 
 
-def _weights(table: Table, noise: Noise, output: str, observed: Any) -> Any:
+def _weights(table: Table, noise: Noise, output: str, observed: Floats) -> Floats | float:
     if (column := noise.weights_column(output)) is None:
         return 1.0
     weights = table.numbers(str(column))
@@ -242,8 +258,8 @@ def _check_times(
             "leave the row out with `exclude`."
         )
     if (
-        model.states
-        and not experiment.spec.settled
+        model.spec.states
+        and not experiment.spec.at_steady_state
         and (early := observations.row[observations.time < 0]).size
     ):
         raise InputError(
@@ -253,25 +269,30 @@ def _check_times(
 
 
 def _conditions(
-    model: Model, experiment: Experiment, times: Any, unit: str | None, observations: pd.DataFrame
+    model: Model,
+    experiment: Experiment,
+    times: Floats,
+    unit: str | None,
+    observations: pd.DataFrame,
 ) -> tuple[Conditions, pd.DataFrame]:
+    """The run's conditions in the model's units, and its regressors."""
     table = experiment.spec.table
     require_known(
-        experiment.spec.inputs, model.parameters, f'The model "{model.name}"', "parameter"
+        experiment.spec.inputs, model.spec.parameters, f'The model "{model.name}"', "parameter"
     )
     inputs, regressors = {}, pd.DataFrame(index=table.cells.index)
     for name, series in experiment.spec.inputs.items():
         if isinstance(series, Input):
             inputs[name] = Input(_to_model_time(model, series.times, unit), series.values)
             continue
-        values = _input(experiment, series, model.parameters[name].unit)
+        values = _input(experiment, series, model.spec.parameters[name].unit)
         inputs[name] = as_input((times, values), name)
-        if not model.states or experiment.spec.settled:
+        if not model.spec.states or experiment.spec.at_steady_state:
             regressors[name] = values
             if (missing := regressors[name][observations.row].isna()).any():
                 place = table.place(missing.idxmax(), series)
                 raise InputError(f"{place}: a measurement has no value of {name}.")
     doses = [Dose(float(_to_model_time(model, d.time, unit)), d.add) for d in experiment.spec.doses]
     own = named_values(model, experiment.spec.parameters, experiment.spec.initial)
-    mode = mode_of(model, experiment.spec.start, experiment.spec.settled)
+    mode = mode_of(model, experiment.spec.start, experiment.spec.at_steady_state)
     return Conditions(model, own, doses, inputs, mode), regressors

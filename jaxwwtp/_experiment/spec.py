@@ -17,8 +17,10 @@ class ExperimentSpec:
 
     Attributes:
         named: Whether the user chose the name.
-        settled: Whether each row is a steady state.
-        origin: What saved results said of the experiment, if it came from those.
+        time: The time column, or one of days and one of clock times; empty if it is to be found.
+        inputs: Each is a series, or the name of a column.
+        planned: Whether there are only times, and no measurements yet.
+        origin: For a loaded experiment, what the saved results say of its data file.
     """
 
     table: Table
@@ -37,7 +39,7 @@ class ExperimentSpec:
     inputs: Mapping[str, str | Input]
     noise: Noise | None
     start: str | None
-    settled: bool
+    at_steady_state: bool
     synthetic: bool
     planned: bool = False
     origin: Record = field(default_factory=dict)

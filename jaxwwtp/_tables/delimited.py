@@ -39,7 +39,7 @@ def find_delimiter(text: str, spaces: bool) -> str:
     first = next((mark for mark in "\t;" if mark in unquoted[0]), ",")
     if first != "," and sum(first in line for line in unquoted) > len(unquoted) / 2:
         return first
-    # Where these two stand between values, commas and spaces belong to the values.
+    # If tabs or semicolons split most lines, any commas and spaces lie inside the cells.
     for mark in "\t;":
         halves = [line.strip().partition(mark) for line in unquoted]
         headed = any(right and not any(map(is_value, right.split(mark))) for *_, right in halves)
@@ -58,18 +58,20 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _score(rows: list[list[str]]) -> float:
+    """How well a split works: rows of equal width with values, few cells left joined, a header."""
     counted = [(row, sum(map(is_value, row[:30]))) for row in rows if len(row) > 1]
     widths = Counter(len(row) for row, values in counted if values)
     if not widths:
         return 0.0
     width = widths.most_common(1)[0][0]
     body = [(row, values) for row, values in counted if values and len(row) == width]
-    mangled = sum(
+    unsplit = sum(
         any(re.match(r"\s*[-+<]?\d.*[\s,;|]", cell) and not is_value(cell) for cell in row[:30])
         for row, _ in body
     )
     headed = any(len(row) == width and not values for row, values in counted)
-    return (sum(min(values, 2) for _, values in body) - 0.5 * mangled) * (1 + headed)
+    score = sum(min(values, 2) for _, values in body) - 0.5 * unsplit
+    return 2 * score if headed else score
 
 
 def rows_of(text: str, delimiter: str, source: str) -> Iterator[Sequence[str]]:
@@ -79,7 +81,7 @@ def rows_of(text: str, delimiter: str, source: str) -> Iterator[Sequence[str]]:
             yield tuple(_split(line, delimiter))
         return
     reader = csv.reader(
-        _tamed(io.StringIO(text, newline=""), delimiter),
+        _repaired(io.StringIO(text, newline=""), delimiter),
         delimiter=delimiter,
         skipinitialspace=True,
         strict=True,
@@ -93,13 +95,13 @@ def rows_of(text: str, delimiter: str, source: str) -> Iterator[Sequence[str]]:
         ) from None
 
 
-def _tamed(lines: Iterable[str], delimiter: str) -> Iterator[str]:
-    """Lines without the harmless slips that a strict reader would refuse."""
+def _repaired(lines: Iterable[str], delimiter: str) -> Iterator[str]:
+    """Lines without what a strict reader refuses: quotes in titles, spaces after a quote."""
     padded = re.compile(rf'^((?:[^"]*"[^"]*")+?) +(?={re.escape(delimiter)}|\r?$)')
     title = re.compile(
         rf'"[^"]*"[^"{re.escape(delimiter)}]*\w[^"{re.escape(delimiter)}]*[\s{re.escape(delimiter)}]*'
     )
-    inside = False  # a quoted cell that spans lines
+    inside = False  # whether a quoted cell continues from the line before
     for line in lines:
         if '"' in line:
             if not inside and len(line) < 2000:

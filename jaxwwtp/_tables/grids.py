@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from jaxwwtp._common import limits
 from jaxwwtp._common.encodings import decode
@@ -14,10 +14,13 @@ from jaxwwtp._common.limits import require_at_most
 from jaxwwtp._tables.delimited import find_delimiter, rows_of
 from jaxwwtp._tables.names import key_of
 
-Grid = dict[int, Any]  # each row's cells by its number, without blank rows
+if TYPE_CHECKING:
+    from openpyxl.cell import ReadOnlyCell
+
+Grid = dict[int, Sequence[object]]  # each row's cells by its number, without blank rows
 
 
-class Form(NamedTuple):
+class FileFormat(NamedTuple):
     """How a file was saved. A workbook has neither a delimiter nor an encoding."""
 
     delimiter: str = ""
@@ -28,14 +31,14 @@ class Computed(NamedTuple):
     """A workbook's formula, and the value that was stored for it."""
 
     formula: str
-    value: Any
+    value: object
 
 
 class Percentage(float):
     """A fraction that a workbook shows times 100."""
 
 
-def _as_shown(cell: Any) -> Any:
+def _as_shown(cell: "ReadOnlyCell") -> object:
     """A cell's value, with what its format adds to the meaning."""
     # A formula that gives empty text is stored with a type and without a value.
     if cell.value is None:
@@ -60,13 +63,13 @@ def read_grid(
     encoding: str | None = None,
     expected: Collection[str] = (),
     spaces: bool = True,
-) -> tuple[Grid, Form]:
+) -> tuple[Grid, FileFormat]:
     """A file's rows. The content decides what it is, not the extension."""
     if is_workbook(content):
         sheets = read_sheets(content, source, only=sheet)
         if len(filled := [name for name, grid in sheets.items() if grid]) > 1:
             raise InputError(f"{source} has the sheets {listed(filled)}. Choose with `sheet`.")
-        return (sheets[filled[0]] if filled else {}), Form()
+        return (sheets[filled[0]] if filled else {}), FileFormat()
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source} is an old or encrypted Excel file. Save it as .xlsx or .csv.")
     if sheet is not None:
@@ -77,7 +80,7 @@ def read_grid(
     _require_size(source, text.count("\n") or text.count("\r"), 0, 0)
     delimiter = find_delimiter(text, spaces)
     _require_size(source, 0, 0, text.count(delimiter))
-    return _collected(rows_of(text, delimiter, source), source), Form(delimiter, encoding)
+    return _collected(rows_of(text, delimiter, source), source), FileFormat(delimiter, encoding)
 
 
 def _require_size(source: str, rows: int, columns: int, cells: int) -> None:
@@ -86,7 +89,7 @@ def _require_size(source: str, rows: int, columns: int, cells: int) -> None:
     require_at_most(cells, limits.CELLS, source, "cells", "Remove the columns that are not needed.")
 
 
-def _collected(rows: Iterable[Sequence[Any]], source: str) -> Grid:
+def _collected(rows: Iterable[Sequence[object]], source: str) -> Grid:
     grid: Grid = {}
     width = 0
     for number, row in enumerate(rows, 1):
@@ -114,7 +117,7 @@ def read_sheets(
             "Save the sheet as .csv.",
         )
         sheets = _load(content, source, only, stored_values=False)
-        formulas = [
+        formulas = [  # An array formula is an object with a `ref`.
             (title, number, i)
             for title, grid in sheets.items()
             for number, row in grid.items()
@@ -130,8 +133,8 @@ def read_sheets(
         value = stored[title][number][i] if i < len(stored[title][number]) else None
         # Excel takes a typed -1/Y for a formula, and stores #NAME? for it.
         if value not in (None, "#NAME?"):
-            both = Computed(str(sheets[title][number][i]), value)
-            sheets[title][number][i] = both if keep_formulas and value != "" else value
+            cells = cast(list[object], sheets[title][number])  # as `_load` made them
+            cells[i] = Computed(str(cells[i]), value) if keep_formulas and value != "" else value
     return {
         title: {
             n: row for n, row in grid.items() if any(x is not None and str(x).strip() for x in row)
@@ -143,20 +146,20 @@ def read_sheets(
 def _load(content: bytes, source: str, only: str | None, stored_values: bool) -> dict[str, Grid]:
     import openpyxl
 
-    def values(cells: Any) -> list[Any]:
+    def values(cells: Iterable["ReadOnlyCell"]) -> list[object]:
         row = list(map(_as_shown, cells))
         while row and row[-1] is None:  # Formatting alone can stretch a row to 16,384 cells.
             row.pop()
         return row
 
-    with warnings.catch_warnings(action="ignore"):  # about styles and charts, which we skip
+    with warnings.catch_warnings(action="ignore"):  # about styles and charts, which are not read
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=stored_values)
         sheets = {sheet.title: sheet for sheet in book.worksheets}
         if only is not None:
             alike = [title for title in sheets if key_of(title) == key_of(str(only))]
             only = alike[0] if len(alike) == 1 else only
             require_known([only], sheets, source, "sheet")
-        grids = {}
+        grids: dict[str, Grid] = {}
         for title in sheets if only is None else [only]:
             sheets[title].reset_dimensions()  # Some programs store a wrong size.
             rows = map(values, sheets[title].iter_rows())

@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jaxwwtp._common.errors import InputError
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._tables.cells import is_gap, is_value, text_of
 from jaxwwtp._tables.delimited import is_comment
 from jaxwwtp._tables.grids import Grid
@@ -22,16 +23,24 @@ _SUMMARY = re.compile(
 _UNITS_LABEL = re.compile(r"#?\s*(units?|einheit):?", re.IGNORECASE)
 
 
-class Layout(NamedTuple):
-    """Each column's name and unit, the rows of data, and the other rows by what they are."""
+class TableLayout(NamedTuple):
+    """What each row and column of a grid is. Rows go by their numbers in the file.
+
+    Attributes:
+        body: The rows of data.
+        skipped: The other rows, by the reason.
+        doubts: Warnings of what may have been read otherwise than it was meant.
+        is_named: Whether there is a header.
+        header_width: The cells in the header's row, with the empty ones at its end.
+    """
 
     names: list[str]
     units: list[str]
     body: list[int]
     skipped: dict[str, list[int]]
-    doubts: list[str]
+    doubts: list[Finding]
     is_named: bool
-    room: int  # the cells in the header's row, with the empty ones at its end
+    header_width: int
 
 
 def column_letters(index: int) -> str:
@@ -63,7 +72,7 @@ class _Rows:
             and not (re.fullmatch(r"#\s*\w{1,4}", first.strip()) and sum(map(is_value, rest)) > 1)
         )
 
-    def cells(self, number: int) -> list[Any]:
+    def cells(self, number: int) -> list[object]:
         row = self.grid[number]
         return [row[i] for i in self.columns if i < len(row)]
 
@@ -99,15 +108,19 @@ class _Rows:
         )
 
 
-def lay_out(
+def find_layout(
     grid: Grid,
     source: str,
     header: Sequence[int] | None,
     expected: Collection[str],
     gaps: Collection[str],
-) -> Layout:
+) -> TableLayout:
     """Find the table. `header` gives the rows of names, and is empty if there are none."""
     rows, doubts = _Rows(grid, gaps), []
+
+    def doubt(cause: str, remedy: str) -> None:
+        doubts.append(Finding("reading", "warning", cause=f"{source}: {cause}", remedy=remedy))
+
     width = max(map(len, grid.values()), default=0)
     if missing := [n for n in header or () if n not in grid]:
         raise InputError(f"`header` names row {missing[0]} of {source}, which is empty.")
@@ -125,9 +138,9 @@ def lay_out(
     below, units = [n for n in grid if n >= first], [split_unit(name)[1] for name in names]
     skipped = {"above the table": [n for n in grid if n < first and n not in heads]}
     if header is None and (lost := [n for n in skipped["above the table"] if rows.is_data(n)]):
-        doubts.append(
-            f"row {lost[0]} looks like data, but lies above the column names in row {heads[0]}. "
-            "Give `header` to confirm those."
+        doubt(
+            f"row {lost[0]} looks like data, but lies above the column names in row {heads[0]}.",
+            "Give `header` to confirm those.",
         )
     if heads and len(below) > 1 and rows.is_units(below[0]):
         for i, cell in enumerate(grid[below.pop(0)]):
@@ -135,35 +148,37 @@ def lay_out(
             if not is_gap(written) and not _UNITS_LABEL.fullmatch(written):
                 units[i] = written if (unit := as_unit(written)) is None else unit
     elif heads and heads[0] - 1 in grid and rows.is_units(heads[0] - 1) and not any(units):
-        doubts.append(
-            f"row {heads[0] - 1} looks like units, which are not applied above the names. Move it "
-            "below them, or give `units`."
+        doubt(
+            f"row {heads[0] - 1} looks like units, which are not applied above the names.",
+            "Move it below them, or give `units`.",
         )
     remarks = skipped["comment"] = [n for n in below if rows.is_remark(n)]
     repeats = skipped["repeated header"] = [
         n for n in below if heads and grid[n] == grid[heads[-1]]
     ]
     if repeats:
-        doubts.append(
+        doubt(
             f"the column names come again in row {repeats[0]}, and the rows under them are read "
-            "as the same run. If they are another, leave them out with `exclude`."
+            "as the same run.",
+            "If they are another, leave them out with `exclude`.",
         )
         after = {n + 1 for n in repeats if n + 1 in grid and rows.is_units(n + 1)}
         repeats += sorted(after)
     aside = {*remarks, *repeats}
     body, footer = [n for n in below if n not in aside], skipped.setdefault("footer", [])
-    while len(body) > 1 and rows.is_footer(body[-1]) and not _is_spoilt(rows, body[-1]):
+    while len(body) > 1 and rows.is_footer(body[-1]) and not _is_malformed_data(rows, body[-1]):
         footer.insert(0, body.pop())
     if not body:
         raise InputError(f"{source} has no data: it needs a row of column names, then values.")
     first_named = next((i for i, name in enumerate(names) if name), 0)
     unnamed = [i for i in rows.columns if i > first_named and not names[i]]
     if unnamed:
-        doubts.append(
+        doubt(
             f"column {column_letters(unnamed[0])} has values and no name, as under a merged cell, "
-            "so it is not read. Name it."
+            "so it is not read.",
+            "Name it.",
         )
-    return Layout(
+    return TableLayout(
         names,
         ["" if unit == "-" else unit for unit in units],
         body,
@@ -174,8 +189,8 @@ def lay_out(
     )
 
 
-def _is_spoilt(rows: _Rows, number: int) -> bool:
-    """Whether a row without values still has a word under every name, as a spoilt one would."""
+def _is_malformed_data(rows: _Rows, number: int) -> bool:
+    """Whether a row is mistyped data and no footer: all words, one of which starts with a digit."""
     cells = rows.cells(number)
     return (
         not rows.values(number)
@@ -184,16 +199,18 @@ def _is_spoilt(rows: _Rows, number: int) -> bool:
     )
 
 
-def _name(cell: Any) -> str:
+def _name(cell: object) -> str:
     text = text_of(cell)
     return " ".join(text.split()) if "\n" in text or "\r" in text else text
 
 
 def _find_header(rows: _Rows, expected: set[str]) -> list[int]:
+    """The row of column names, with a row of group labels above it if there is one."""
     top, grid = rows.top, rows.grid
     first_data = next((n for n in top if rows.is_data(n)), None)
 
-    def likeness(at: int) -> tuple[Any, ...]:
+    def rank(at: int) -> tuple[int, ...]:
+        """How much a row is like a header, by signs in order of weight; last, its position."""
         number = top[at]
         texts = [text_of(x) for x in (rows.cells(number) if rows.columns else grid[number])]
         early = first_data is None or number < first_data or not at
@@ -226,11 +243,11 @@ def _find_header(rows: _Rows, expected: set[str]) -> list[int]:
             at if early and rows.columns else -at,
         )
 
-    if not top or not (best := max(map(likeness, range(len(top)))))[0]:
+    if not top or not (best := max(map(rank, range(len(top)))))[0]:
         return []
     at = abs(best[-1])
     names = Counter(filter(None, map(text_of, grid[top[at]])))
-    # Names repeat under the labels of groups.
+    # Repeated names suggest group labels in the row above, such as "In" and "Out".
     grouped = (
         at
         and max(names.values()) > 1

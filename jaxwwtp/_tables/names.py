@@ -23,7 +23,7 @@ _LONGEST = 200
 
 
 def key_of(name: str) -> str:
-    """A name without what varies from hand to hand: case, spaces, subscripts and dashes."""
+    """A name in a form that ignores case, spaces, subscripts and the kind of dash."""
     plain = unicodedata.normalize("NFKC", name).casefold()
     return re.sub("[‐-―−]", "-", re.sub(r"[\s_\u200b]+", "", plain)).lstrip("#")
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from jaxwwtp._common.arrays import Flags
+from jaxwwtp._common.arrays import Flags, Floats
 from jaxwwtp._common.errors import InputError
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._tables.cells import (
     BELOW,
     doubtful_mark,
@@ -28,7 +28,7 @@ _UNDETECTED = re.compile(r"<.*|n\.? ?[dn]\.?|b\.?d\.?l\.?|lo[dq]", re.IGNORECASE
 
 
 @dataclass(frozen=True, eq=False)
-class Convention:
+class NumberFormat:
     """How a file writes numbers: what the user said of it, and the cells that may show it."""
 
     decimal: str | None = None
@@ -46,12 +46,12 @@ class Convention:
             for mark in proven_marks(column.iloc[:: 1 + len(column) // 20_000])
         }
 
-    def is_gap(self, cell: Any) -> bool:
+    def is_gap(self, cell: object) -> bool:
         """Whether a cell is a gap here, perhaps because the user named it as one."""
         return is_gap(cell) or (bool(self.gaps) and gap_key(cell) in self.gaps)
 
 
-def gap_key(cell: Any) -> str:
+def gap_key(cell: object) -> str:
     """A form in which -9999 and "-9999,0" are one gap, and so are "T/X" and "t/x"."""
     number = read_number(text := text_of(cell), None)
     return text.casefold() if number is None else repr(number)
@@ -60,16 +60,23 @@ def gap_key(cell: Any) -> str:
 class Numbers(NamedTuple):
     """A column's values, with NaN for gaps. A value that is `below` is an upper bound."""
 
-    values: NDArray[np.float64]
-    below: NDArray[np.bool_]
-    doubts: tuple[str, ...] = ()
+    values: Floats
+    below: Flags
+    doubts: tuple[Finding, ...] = ()
 
 
 def read_numbers(
-    cells: pd.Series, convention: Convention, place: Callable[[Any], str], censored: bool
+    cells: pd.Series, number_format: NumberFormat, place: Callable[[int], str], censored: bool
 ) -> Numbers:
-    """Each distinct cell is read once."""
-    if cells.dtype.kind in "fiu" and not convention.gaps:
+    """A column's numbers. Each distinct cell is parsed once.
+
+    Args:
+        cells: The column, indexed by row number.
+        number_format: That of its file.
+        place: Gives the address of a row's cell, for a message.
+        censored: Whether a cell such as "<0.05" is allowed.
+    """
+    if cells.dtype.kind in "fiu" and not number_format.gaps:
         found = Numbers(cells.to_numpy(float, na_value=np.nan), np.zeros(len(cells), bool))
     else:
         try:
@@ -77,18 +84,16 @@ def read_numbers(
         except TypeError:  # Cells such as lists cannot be hashed.
             codes, distinct = pd.factorize(cells.map(str))
 
-        def place_of(cell: Any) -> str:
-            return place(
-                cells.index[
-                    np.argmax(codes == next(i for i, x in enumerate(distinct) if x is cell))
-                ]
-            )
+        def place_of(cell: object) -> str:
+            code = next(i for i, x in enumerate(distinct) if x is cell)
+            return place(cells.index[np.argmax(codes == code)])
 
         distinct = list(distinct)
-        decimal, doubts = _decimal_mark(distinct, convention, place_of)
+        decimal, doubts = _decimal_mark(distinct, number_format, place_of)
+        # The extra last item serves the code -1, which `factorize` gives to empty cells.
         values, below = np.full(len(distinct) + 1, np.nan), np.zeros(len(distinct) + 1, bool)
         for i, cell in enumerate(distinct):
-            if convention.is_gap(cell):
+            if number_format.is_gap(cell):
                 continue
             if isinstance(cell, Real) and not isinstance(cell, bool):
                 values[i] = cell
@@ -127,14 +132,15 @@ def _advice(text: str) -> str:
 
 
 def _decimal_mark(
-    distinct: list[Any], convention: Convention, place: Callable[[Any], str]
-) -> tuple[str, tuple[str, ...]]:
+    distinct: list[object], number_format: NumberFormat, place: Callable[[object], str]
+) -> tuple[str, tuple[Finding, ...]]:
+    """The user's mark, or else the one that the column or the file shows; a warning if unsure."""
     texts = [
         cell
         for cell in distinct
-        if isinstance(cell, str) and not (convention.gaps and convention.is_gap(cell))
+        if isinstance(cell, str) and not (number_format.gaps and number_format.is_gap(cell))
     ]
-    if given := convention.decimal:
+    if given := number_format.decimal:
         for cell in texts:
             if proven_mark(cell) not in (None, given):
                 raise InputError(
@@ -147,13 +153,13 @@ def _decimal_mark(
     if len(own := proven_marks(texts)) == 1:
         return own.pop(), ()
     cell, written = doubtful[0], {doubtful_mark(cell.lstrip("<=≤ ")) for cell in doubtful}
-    marks = own or convention.marks
+    marks = own or number_format.marks
     if len(written) == 1 and marks == written:
         return marks.copy().pop(), ()
-    if not marks and written == {"."} and not _has_short_wholes(texts, convention.delimiter):
-        decimal, is_sure = ".", convention.delimiter != ";"
-    elif len(marks) == 1:  # Another instrument's column may have another convention.
-        decimal, is_sure = next(iter(marks)), convention.delimiter == "," and marks == {"."}
+    if not marks and written == {"."} and not _has_short_wholes(texts, number_format.delimiter):
+        decimal, is_sure = ".", number_format.delimiter != ";"
+    elif len(marks) == 1:  # Another instrument's column may use another mark.
+        decimal, is_sure = next(iter(marks)), number_format.delimiter == "," and marks == {"."}
     elif marks and written == {","}:
         decimal, is_sure = ",", False
     else:
@@ -161,10 +167,11 @@ def _decimal_mark(
             f'{place(cell)}: "{cell.strip()}" is ambiguous: its mark may be for decimals or for '
             f"thousands. {_SETTLE}"
         )
+    if is_sure:
+        return decimal, ()
     read = read_number(cell.lstrip("<=≤ "), decimal)
-    return decimal, () if is_sure else (
-        f'{place(cell)}: "{cell.strip()}" is read as {read:g}. {_SETTLE}',
-    )
+    cause = f'{place(cell)}: "{cell.strip()}" is read as {read:g}.'
+    return decimal, (Finding("reading", "warning", cause=cause, remedy=_SETTLE),)
 
 
 def _has_short_wholes(texts: list[str], delimiter: str) -> bool:

@@ -8,20 +8,22 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxwwtp._common import limits
+from jaxwwtp._common.arrays import Flags
 from jaxwwtp._common.encodings import WESTERN
 from jaxwwtp._common.errors import InputError, as_count, as_names, require_choice, require_type
 from jaxwwtp._common.files import read_bytes
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._tables.cells import is_gap, text_of
-from jaxwwtp._tables.grids import Form, Grid, read_grid
-from jaxwwtp._tables.layout import Layout, lay_out
+from jaxwwtp._tables.grids import FileFormat, Grid, read_grid
+from jaxwwtp._tables.layout import TableLayout, find_layout
 from jaxwwtp._tables.names import as_unit, key_of, split_unit
-from jaxwwtp._tables.numbers import Convention, gap_key
+from jaxwwtp._tables.numbers import NumberFormat, gap_key
 from jaxwwtp._tables.table import Table
 
 OPTIONS = ("sheet", "header", "decimal", "encoding", "gaps", "exclude", "long")
@@ -34,19 +36,21 @@ _LONG_NAMES = (
 
 
 def read_table(
-    data: Any,
+    data: str | os.PathLike[str] | pd.DataFrame,
     sheet: str | None = None,
     *,
     header: int | Sequence[int] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    gaps: Any = (),
-    exclude: Any = (),
+    gaps: Iterable[str | float] = (),
+    exclude: Iterable[int | str] = (),
     long: Sequence[str] | None = None,
     expected: Collection[str] = (),
     standard: Sequence[Sequence[str]] = (),
 ) -> Table:
     """Read a path or copy a DataFrame; later changes to either do not reach the Table.
+
+    The other arguments are those of `Experiment`.
 
     Args:
         expected: Names that the caller will ask for, which help to find the header.
@@ -55,17 +59,15 @@ def read_table(
     if decimal is not None:
         require_choice(decimal, (".", ","), "decimal")
     require_type(encoding or "", str, "encoding")
-    convention, spans = (
-        Convention(decimal, frozenset(map(gap_key, _several(gaps)))),
-        _spans(exclude),
-    )
+    number_format = NumberFormat(decimal, frozenset(map(gap_key, _several(gaps))))
+    spans = _spans(exclude)
     if isinstance(data, pd.DataFrame):
         if (sheet, header, encoding) != (None, None, None):
             raise InputError("A DataFrame has no sheet, header row or encoding.")
-        table = _frame_table(data, convention)
-        return _spread(
-            table.only(~_within(table.cells.index, spans), "excluded") if spans else table, long
-        )
+        table = _frame_table(data, number_format)
+        if spans:
+            table = table.only(~_within(table.cells.index, spans), "excluded")
+        return _pivot_long(table, long)
     if not isinstance(data, str | os.PathLike):
         raise InputError(f"data must be a path or a DataFrame, not {type(data).__name__}.")
     content, source = read_bytes(path := Path(data).expanduser()), path.name
@@ -81,29 +83,32 @@ def read_table(
         grid, source, form, header, expected, {text_of(x) for x in _several(gaps)}, standard
     )
     cells = _cells(grid, layout, source, is_text=bool(form.delimiter))
-    convention = dataclasses.replace(convention, delimiter=form.delimiter)
-    guessed = not encoding and form.encoding.startswith("cp") and form.encoding != WESTERN
-    guess = (
-        f"it is read in the code page {form.encoding}. Give `encoding` to confirm or correct that."
-    )
+    number_format = dataclasses.replace(number_format, delimiter=form.delimiter)
+    doubts = list(layout.doubts)
+    if not encoding and form.encoding.startswith("cp") and form.encoding != WESTERN:
+        cause = f"{source}: it is read in the code page {form.encoding}."
+        remedy = "Give `encoding` to confirm or correct that."
+        doubts.append(Finding("reading", "warning", cause=cause, remedy=remedy))
     table = dataclasses.replace(
-        _table(cells, layout.names, layout.units, source, content, convention),
+        _table(cells, layout.names, layout.units, source, content, number_format),
         skipped=layout.skipped | {"excluded": excluded},
-        doubts=(*layout.doubts, *[guess] * guessed),
+        doubts=tuple(doubts),
         form=f"{form.encoding} text, split at {_DELIMITERS.get(form.delimiter, 'spaces')}"
         if form.delimiter
         else "a workbook",
     )
-    return _spread(table, long)
+    return _pivot_long(table, long)
 
 
-def _several(given: Any) -> list[Any]:
+def _several(given: object) -> list[object]:
+    """One value, several or None as a list."""
     if isinstance(given, Iterable) and not isinstance(given, str):
         return list(given)
     return [] if given is None else [given]
 
 
-def _spans(exclude: Any) -> list[tuple[int, int]]:
+def _spans(exclude: object) -> list[tuple[int, int]]:
+    """The first and last row of each item of `exclude`."""
     spans = []
     for item in _several(exclude):
         found = re.fullmatch(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?", str(item), re.ASCII)
@@ -117,19 +122,28 @@ def _spans(exclude: Any) -> list[tuple[int, int]]:
     return spans
 
 
-def _within(rows: Any, spans: list[tuple[int, int]]) -> Any:
+def _within(rows: ArrayLike, spans: list[tuple[int, int]]) -> Flags:
+    """A row lies in some span if more spans have begun by it than have ended before it."""
     firsts, lasts = np.sort(np.reshape(spans, (-1, 2)), axis=0).T
     return np.searchsorted(firsts, rows, "right") > np.searchsorted(lasts, rows, "left")
 
 
 def _layout(
-    grid: Grid, source: str, form: Form, header: Any, expected: Any, gaps: Any, standard: Any
-) -> Layout:
+    grid: Grid,
+    source: str,
+    form: FileFormat,
+    header: object,
+    expected: Collection[str],
+    gaps: Collection[str],
+    standard: Sequence[Sequence[str]],
+) -> TableLayout:
     if "spaces" in form.delimiter:  # "# time S" names two columns.
         for number in [n for n, row in grid.items() if row[0] == "#" and len(row) > 1]:
             grid[number] = (f"# {grid[number][1]}", *grid[number][2:])
-    heads = None if header is None else [n for n in _several(header) if as_count(n, "header", 0)]
-    layout = lay_out(grid, source, heads, expected, gaps)
+    heads = None
+    if header is not None:  # 0 stands for no header.
+        heads = [row for n in _several(header) if (row := as_count(n, "header", 0))]
+    layout = find_layout(grid, source, heads, expected, gaps)
     if header is not None or layout.is_named:
         return layout
     for names in standard:
@@ -141,13 +155,13 @@ def _layout(
     )
 
 
-def _cells(grid: Grid, layout: Layout, source: str, is_text: bool) -> pd.DataFrame:
+def _cells(grid: Grid, layout: TableLayout, source: str, is_text: bool) -> pd.DataFrame:
     width = max((i + 1 for i, name in enumerate(layout.names) if name), default=0)
-    room, rows = layout.room, []
+    rows = []
     for number in layout.body:
         if len(row := grid[number]) != width:
             # A missing or extra delimiter shifts values into the wrong column.
-            if is_text and (len(row) < width or not all(map(is_gap, row[room:]))):
+            if is_text and (len(row) < width or not all(map(is_gap, row[layout.header_width :]))):
                 raise InputError(
                     f"{source}, row {number}, has {len(row)} cells, but the header has {width}. "
                     "Every row needs a cell for each column. Correct it, leave it out with "
@@ -158,7 +172,7 @@ def _cells(grid: Grid, layout: Layout, source: str, is_text: bool) -> pd.DataFra
     return pd.DataFrame(rows, index=layout.body, dtype=object)
 
 
-def _frame_table(frame: pd.DataFrame, convention: Convention) -> Table:
+def _frame_table(frame: pd.DataFrame, number_format: NumberFormat) -> Table:
     """An index that is named, or holds times, becomes a column."""
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError("The DataFrame's columns have several levels. Flatten them first.")
@@ -170,7 +184,12 @@ def _frame_table(frame: pd.DataFrame, convention: Convention) -> Table:
     content = cells.to_csv(index=False, lineterminator="\n").encode(errors="replace")
     names = [text_of(name) for name in cells.columns]
     return _table(
-        cells, names, [split_unit(name)[1] for name in names], "The DataFrame", content, convention
+        cells,
+        names,
+        [split_unit(name)[1] for name in names],
+        "The DataFrame",
+        content,
+        number_format,
     )
 
 
@@ -180,8 +199,9 @@ def _table(
     units: list[str],
     source: str,
     content: bytes,
-    convention: Convention,
+    number_format: NumberFormat,
 ) -> Table:
+    """A Table of the named columns. Those that share a name become "x #1", "x #2" and so on."""
     counts, distinct = Counter(names), []
     repeated: dict[str, list[str]] = {name: [] for name in counts if name and counts[name] > 1}
     for name in names[: cells.shape[1]]:
@@ -195,11 +215,11 @@ def _table(
     }
     digest = hashlib.sha256(content).hexdigest()
     return Table(
-        cells, source, digest, dataclasses.replace(convention, cells=cells), repeated, written
+        cells, source, digest, dataclasses.replace(number_format, cells=cells), repeated, written
     )
 
 
-def _spread(table: Table, long: Any) -> Table:
+def _pivot_long(table: Table, long: Sequence[str] | None) -> Table:
     """A long layout gains a column for each quantity that it names, and keeps its rows."""
     keys = {key_of(split_unit(name)[0]): name for name in reversed(table.columns)}
     label, value, unit = (
@@ -216,7 +236,8 @@ def _spread(table: Table, long: Any) -> Table:
         label, value, unit = [*map(table.named, given), unit][:3]
     else:
         raise InputError("long names the columns of the quantity, its value and perhaps its unit.")
-    assert label is not None and value is not None
+    assert label is not None
+    assert value is not None
     labels = table.labels(label)
     limits.require_at_most(
         labels.nunique() * len(labels), limits.CELLS, table.source, "cells once spread out"
@@ -241,4 +262,4 @@ def _spread(table: Table, long: Any) -> Table:
             cleaned = {x: "" if is_gap(x) else as_unit(x) or x for x in stated[rows].unique()}
             units[name] = stated[rows].map(cleaned)
     cells = pd.concat([table.cells, pd.DataFrame(added, table.cells.index)], axis=1)
-    return dataclasses.replace(table, cells=cells, units=units, members=members, whole=None)
+    return dataclasses.replace(table, cells=cells, units=units, members=members, unfiltered=None)

@@ -1,19 +1,21 @@
 """A table of cells that remembers where each came from."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
+from jaxwwtp._common.arrays import Flags, Floats
 from jaxwwtp._common.errors import InputError, listed, require_known
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.units import convert, is_understood
 from jaxwwtp._tables.cells import label_of
 from jaxwwtp._tables.names import key_of, split_unit
-from jaxwwtp._tables.numbers import Convention, Numbers, read_numbers
+from jaxwwtp._tables.numbers import NumberFormat, Numbers, read_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,21 +27,22 @@ class Table:
         units: The unit that the file gives a column: one, or one for each row.
         members: The rows of each column that was spread out from a long layout.
         skipped: The numbers of the rows that are no data, by the reason.
-        doubts: What was read in the likelier of two ways.
-        whole: The cells before any rows were picked.
+        doubts: Warnings of what was read in the likelier of two ways.
+        form: The kind of file, in words.
+        unfiltered: The cells before any rows were picked.
     """
 
     cells: pd.DataFrame
     source: str
     sha256: str
-    convention: Convention
+    number_format: NumberFormat
     repeated: Mapping[str, list[str]] = field(default_factory=dict)
-    units: Mapping[str, Any] = field(default_factory=dict)
+    units: Mapping[str, str | pd.Series] = field(default_factory=dict)
     members: Mapping[str, pd.Index] = field(default_factory=dict)
-    skipped: Mapping[str, Any] = field(default_factory=dict)
-    doubts: tuple[str, ...] = ()
+    skipped: Mapping[str, Collection[int]] = field(default_factory=dict)
+    doubts: tuple[Finding, ...] = ()
     form: str = ""
-    whole: pd.DataFrame | None = None
+    unfiltered: pd.DataFrame | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -74,17 +77,17 @@ class Table:
         """A column's cells."""
         return self.cells[self.named(name)]
 
-    def place(self, row: Any, column: str) -> str:
+    def place(self, row: int, column: str) -> str:
         """A cell's address, for a message."""
         return f'{self.source}, row {row}, column "{column}"'
 
     def read(self, name: str, censored: bool = False) -> Numbers:
         """A column's numbers, and what else its cells held. Any other word is an error."""
         return read_numbers(
-            self.column(name), self.convention, lambda row: self.place(row, name), censored
+            self.column(name), self.number_format, lambda row: self.place(row, name), censored
         )
 
-    def numbers(self, name: str) -> NDArray[np.float64]:
+    def numbers(self, name: str) -> Floats:
         """A column as floats, with NaN for a gap."""
         return self.read(name).values
 
@@ -94,8 +97,8 @@ class Table:
         return unit if isinstance(unit, str) else next(filter(None, unit), "")
 
     def converted(
-        self, values: Any, name: str, unit: str, given: str | None = None
-    ) -> NDArray[np.float64]:
+        self, values: ArrayLike, name: str, unit: str, given: str | None = None
+    ) -> Floats:
         """A column's values in `unit`, from the `given` unit or else the one in the file."""
         what, written = f'{self.source}, column "{name}",', self.units.get(name, "")
         if given is not None:
@@ -126,7 +129,7 @@ class Table:
         codes, distinct = pd.factorize(self.column(name))
         return pd.Series(np.array([*map(label_of, distinct), ""], object)[codes], self.cells.index)
 
-    def where(self, wanted: Mapping[str, Any]) -> Self:
+    def where(self, wanted: Mapping[str, object]) -> Self:
         """The rows in which each named column holds the given value."""
         table = self
         for name, value in wanted.items():
@@ -138,19 +141,23 @@ class Table:
                     f'{self.source} has no row in which "{name}" is {value}. '
                     f"The column holds {listed(labels.unique())}."
                 )
-            if (
-                unclear := ~keep & labels.str.casefold().isin(["", label_of(value).casefold()])
-            ).any():
-                doubt = (
-                    f'row {unclear.idxmax()} is left out, since its "{name}" is empty or in '
-                    f"another case. If it belongs to {value}, label it so."
+            unclear = ~keep & labels.str.casefold().isin(["", label_of(value).casefold()])
+            if unclear.any():
+                doubt = Finding(
+                    "reading",
+                    "warning",
+                    cause=f'{self.source}: row {unclear.idxmax()} is left out, since its "{name}" '
+                    "is empty or in another case.",
+                    remedy=f"If it belongs to {value}, label it so.",
                 )
                 table = dataclasses.replace(table, doubts=(*table.doubts, doubt))
             table = table.only(keep.to_numpy(), f'another "{name}"')
         return table
 
-    def only(self, keep: Any, reason: str = "") -> Self:
+    def only(self, keep: Flags, reason: str = "") -> Self:
         """Some of the rows. With a `reason`, the others are recorded as skipped."""
         skipped = {**self.skipped, **({reason: self.cells.index[~keep]} if reason else {})}
-        whole = self.cells if self.whole is None else self.whole
-        return dataclasses.replace(self, cells=self.cells[keep], skipped=skipped, whole=whole)
+        unfiltered = self.cells if self.unfiltered is None else self.unfiltered
+        return dataclasses.replace(
+            self, cells=self.cells[keep], skipped=skipped, unfiltered=unfiltered
+        )

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 DAY = 86400.0
 ORDERS = ("dmy", "mdy", "ymd")
@@ -49,23 +49,29 @@ _MONTHS = {
 }
 
 
-class Moment(NamedTuple):
-    """A time of some `kind`. `seconds` count from the `date` that it spells, if it spells one."""
+class ParsedTime(NamedTuple):
+    """A cell that holds a time.
+
+    Attributes:
+        kind: "clock time", "duration", "date" or "date with a time zone".
+        seconds: Since the midnight of `date`; for a date without that text, since 1970.
+        date: The date as it was written, while the order of day and month is still open.
+    """
 
     kind: str
     seconds: float
     date: str = ""
 
 
-def is_moment(text: str) -> bool:
+def is_time(text: str) -> bool:
     """Whether text has the form of a time."""
-    return moment_of(text) is not None
+    return parse_time(text) is not None
 
 
-def moment_of(cell: Any) -> Moment | None:
+def parse_time(cell: object) -> ParsedTime | None:
     """What a cell says, or None if it is no time."""
     if isinstance(cell, dt.timedelta):
-        return Moment("duration", cell.total_seconds())
+        return ParsedTime("duration", cell.total_seconds())
     if isinstance(cell, dt.datetime):
         return _of_datetime(cell)
     if not 0 < len(text := str(cell).strip().replace("\u202f", " ")) < 100:
@@ -74,38 +80,38 @@ def moment_of(cell: Any) -> Moment | None:
         with suppress(ValueError):
             return _of_datetime(dt.datetime.fromisoformat(text))
     if found := _CLOCK.fullmatch(text):
-        return Moment("clock time", _seconds(found))
+        return ParsedTime("clock time", _seconds(found))
     if found := _DAYS_AND_CLOCK.fullmatch(text):
-        return Moment("duration", int(found["d"]) * DAY + _seconds(found))
+        return ParsedTime("duration", int(found["d"]) * DAY + _seconds(found))
     if (found := _DURATION.fullmatch(text)) and any(found.groups()):
         parts = zip(found.groups("0"), (DAY, 3600, 60, 1), strict=True)
-        return Moment("duration", sum(float(x.replace(",", ".")) * unit for x, unit in parts))
+        return ParsedTime("duration", sum(float(x.replace(",", ".")) * unit for x, unit in parts))
     found = _DATE.fullmatch(text)
     if not found or not _parts(found["date"]) or (seconds := _seconds(found)) > DAY:
         return None
     if not found["zone"] and not found["offset"]:
-        return Moment("date", seconds, found["date"])
+        return ParsedTime("date", seconds, found["date"])
     sign, digits = (found["offset"] or "+0")[0], (found["offset"] or "+0")[1:].replace(":", "")
     ahead = (
         3600 * int(digits) if len(digits) < 3 else 3600 * int(digits[:-2]) + 60 * int(digits[-2:])
     )
     ahead = 3600 * _ZONES[(found["zone"] or "Z").upper()] + (ahead if sign == "+" else -ahead)
-    return Moment("date with a time zone", seconds - ahead, found["date"])
+    return ParsedTime("date with a time zone", seconds - ahead, found["date"])
 
 
-def _of_datetime(moment: dt.datetime) -> Moment:
+def _of_datetime(moment: dt.datetime) -> ParsedTime:
     if moment.tzinfo:
-        return Moment("date with a time zone", moment.timestamp())
+        return ParsedTime("date with a time zone", moment.timestamp())
     seconds = moment.replace(tzinfo=dt.UTC).timestamp()
     if moment.year == 1900:  # Excel keeps 26:00 as two o'clock on its first day.
-        return Moment("duration", seconds - EXCEL_EPOCH - DAY * (moment.month < 3))
-    return Moment("date", seconds)
+        return ParsedTime("duration", seconds - EXCEL_EPOCH - (DAY if moment.month < 3 else 0))
+    return ParsedTime("date", seconds)
 
 
 def _seconds(found: re.Match[str]) -> float:
     hours = int(found["h"] or 0)
     if found["half"] and hours <= 12:
-        hours = hours % 12 + 12 * (found["half"].lower() == "p")
+        hours = hours % 12 + (12 if found["half"].lower() == "p" else 0)
     return 3600 * hours + 60 * int(found["m"] or 0) + float((found["s"] or "0").replace(",", "."))
 
 
@@ -115,9 +121,10 @@ def _parts(date: str) -> tuple[str, ...]:
     parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)", "", date.lower()))
     words = [part for part in parts if not part.isdigit()]
     numbers_fit = all(len(part) != 3 for part in parts if part.isdigit())
-    is_date = [word in _MONTHS for word in words] == [True] or not (
-        words or " " in date.replace(". ", ".")
-    )
+    if words:
+        is_date = len(words) == 1 and words[0] in _MONTHS
+    else:  # "1 2 3" is three numbers, and "1. 2. 2024" a date.
+        is_date = " " not in date.replace(". ", ".")
     return tuple(parts) if len(parts) == 3 and numbers_fit and is_date else ()
 
 
@@ -134,7 +141,9 @@ def midnight(date: str, order: str) -> float | None:
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     if len(year) not in (2, 4):
         return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    century = 0
+    if len(year) == 2:
+        century = 2000 if int(year) < 70 else 1900
     try:
         start = dt.datetime(century + int(year), _MONTHS.get(month) or int(month), int(day))
     except ValueError:

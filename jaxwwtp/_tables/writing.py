@@ -3,8 +3,8 @@
 import io
 import math
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,20 @@ import pandas as pd
 from jaxwwtp._common.text import printable
 from jaxwwtp._tables.cells import is_number
 
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
+
 _FORMULA = re.compile(r"\s*[=+\-@].", re.DOTALL)
 _SHEET_ROWS = 1_048_575
 
 
-def as_text(cell: Any) -> Any:
+def as_text(cell: object) -> object:
     """A CSV cell, behind an apostrophe if a spreadsheet would run it."""
     if not isinstance(cell, str):
         return cell
-    runs = _FORMULA.match(cell) and not is_number(cell) and cell != "-inf"
-    return "'" * bool(runs) + printable(cell)
+    if _FORMULA.match(cell) and not is_number(cell) and cell != "-inf":
+        return f"'{printable(cell)}"
+    return printable(cell)
 
 
 def as_written(text: str) -> str:
@@ -29,39 +33,41 @@ def as_written(text: str) -> str:
     return text[1:] if text[:1] == "'" and _FORMULA.match(text[1:]) else text
 
 
-def csv_text(frame: pd.DataFrame, **options: Any) -> str:
+def csv_text(frame: pd.DataFrame, float_format: str | None = None) -> str:
     """A table with its index."""
     frame = frame.apply(lambda x: x if x.dtype.kind in "fiub" else x.map(as_text))
     if frame.index.dtype.kind not in "fiu":
         frame = frame.rename(index=as_text)
     frame = frame.rename(columns=as_text).rename_axis([*map(as_text, frame.index.names)])
-    return str(frame.to_csv(lineterminator="\n", **options))
+    return str(frame.to_csv(lineterminator="\n", float_format=float_format))
 
 
-def rows_with_header(frame: pd.DataFrame) -> list[list[Any]]:
+def rows_with_header(frame: pd.DataFrame) -> list[list[object]]:
     """A table as a sheet's rows, with its index in the first columns."""
     names = [
         " ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns
     ]
-    rows = [[*(name or "" for name in frame.index.names), *names]]
+    rows: list[list[object]] = [[*(name or "" for name in frame.index.names), *names]]
     for key, *cells in frame.head(_SHEET_ROWS - 1).itertuples(name=None):
         rows.append([*(key if isinstance(key, tuple) else [key]), *cells])
-    return rows + [["The sheet is full. The CSV file has every row."]] * (len(frame) >= _SHEET_ROWS)
+    if len(frame) >= _SHEET_ROWS:
+        rows.append(["The sheet is full. The CSV file has every row."])
+    return rows
 
 
-def workbook_bytes(sheets: Mapping[str, list[list[Any]]]) -> bytes:
+def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[object]]]) -> bytes:
     """A workbook whose sheets each have a header row."""
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
 
-    def cell(sheet: Any, value: Any, bold: bool) -> Any:
+    def cell(sheet: "Worksheet", value: object, bold: bool) -> object:
         value = value.item() if isinstance(value, np.generic) else value
         if isinstance(value, float) and not math.isfinite(value):
             value = None if math.isnan(value) else str(value)
         if value is None or isinstance(value, int | float):
             return value
         made = WriteOnlyCell(sheet, printable(str(value))[:32_767])
-        made.data_type, made.number_format = "s", "@"
+        made.data_type, made.number_format = "s", "@"  # Text, so that "=1+1" is no formula.
         if bold:
             made.font = openpyxl.styles.Font(bold=True)
         return made

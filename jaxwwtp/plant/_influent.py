@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -124,12 +125,11 @@ def _read_series(
     for name, column in columns.items():
         values, _, own_doubts = table.read(column)
         values = table.converted(values, column, units[name], stated.get(column))
-        doubts += [doubt.removeprefix(f"{table.source}, ") for doubt in own_doubts]
+        doubts += own_doubts
         if column not in stated and not is_understood(written := table.unit_of(column) or "m"):
-            doubts.append(
-                f'"{column}" is read in {units[name]}, and not in "{written}". Give its unit with '
-                "`units`."
-            )
+            cause = f'{table.source}: "{column}" is read in {units[name]}, and not in "{written}".'
+            remedy = "Give its unit with `units`."
+            doubts.append(Finding("reading", "warning", cause=cause, remedy=remedy))
         if (gaps := table.cells.index[np.isnan(values)]).size and column not in table.members:
             filled.append(f'{gaps.size:,} in "{column}", from row {gaps[0]}')
         if (wrong := np.flatnonzero(values < 0)).size or not (known := ~np.isnan(values)).any():
@@ -144,7 +144,7 @@ def _read_series(
         if c not in (*clocks, table.find("TSS"), *columns.values()) and not is_named_like_date(c)
     ]
     unused = [c for c in unused if c in table.members or not table.members]
-    notes = [Finding("reading", "warning", cause=f"{table.source}: {doubt}") for doubt in doubts]
+    notes = [replace(doubt, code="reading") for doubt in doubts]
     if filled:
         notes.append(
             Finding(

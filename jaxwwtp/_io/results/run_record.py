@@ -19,7 +19,7 @@ from jaxwwtp._model.dose import Dose
 from jaxwwtp._model.model import Model
 from jaxwwtp._simulation.conditions import Conditions, named_values
 from jaxwwtp._simulation.inputs import as_input
-from jaxwwtp._tables.numbers import Convention, censored_cells
+from jaxwwtp._tables.numbers import NumberFormat, censored_cells
 from jaxwwtp._tables.table import Table
 from jaxwwtp._tables.times.clock import Elapsed, Timing
 from jaxwwtp.noise._base import Noise
@@ -86,7 +86,7 @@ def run_from(entry: Record, model: Model, usual: Noise, units: Mapping[str, str]
     regressors = pd.DataFrame(cells["regressors"], observations.row.to_numpy(), dtype=float)
     regressors = regressors[~regressors.index.duplicated()].sort_index()
     frame = _spread(observations, time, weights).join(regressors.rename(columns=driving))
-    table = Table(frame, entry["source"], entry["sha256"], Convention())
+    table = Table(frame, entry["source"], entry["sha256"], NumberFormat())
     settled = conditions.mode == "settled"
     spec = ExperimentSpec(
         table=table,
@@ -105,7 +105,7 @@ def run_from(entry: Record, model: Model, usual: Noise, units: Mapping[str, str]
         inputs={name: driving.get(name, series) for name, series in conditions.inputs.items()},
         noise=own_noise,
         start=conditions.mode if model.spec.states and not settled else None,
-        settled=settled,
+        at_steady_state=settled,
         synthetic=bool(entry["synthetic"]),
         planned=bool(entry["planned"]),
         origin={key: entry[key] for key in _ORIGIN},

@@ -36,8 +36,7 @@ def reconcile_rates(section: BalanceSection, folder: Path) -> dict[str, Reconcil
         if by_row
         else _by_column(table, list(section.species))
     )
-    doubts = [*(f"{table.source}: {doubt}" for doubt in table.doubts), *_doubts(table)]
-    findings = tuple(Finding("reading", "warning", cause=doubt) for doubt in doubts)
+    findings = (*table.doubts, *_doubts(table))
     given: Any = section.sd or {}
     usual = given if isinstance(given, dict) else dict.fromkeys(section.species, given)
     results: dict[str, Reconciliation] = {}
@@ -52,16 +51,15 @@ def reconcile_rates(section: BalanceSection, folder: Path) -> dict[str, Reconcil
     return results
 
 
-def _doubts(table: Table) -> list[str]:
-    doubts: list[str] = []
+def _doubts(table: Table) -> list[Finding]:
+    doubts: list[Finding] = []
     for name in table.columns:
         with suppress(InputError):  # It holds labels.
             doubts += table.read(name).doubts
     if len(units := set(map(table.unit_of, table.columns)) - {""}) > 1:
-        doubts.append(
-            f"{table.source} gives the units {listed(sorted(units))}, which are not converted. "
-            "Check that the study's `units` say the same."
-        )
+        cause = f"{table.source} gives the units {listed(sorted(units))}, which are not converted."
+        remedy = "Check that the study's `units` say the same."
+        doubts.append(Finding("reading", "warning", cause=cause, remedy=remedy))
     return doubts
 
 

@@ -4,19 +4,20 @@ import datetime as dt
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from jaxwwtp._common.arrays import Flags, Floats
 from jaxwwtp._common.errors import InputError, as_number, require_choice, require_type
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.units import convert, time_unit_named
 from jaxwwtp._tables.cells import is_number, read_number, text_of
 from jaxwwtp._tables.names import how_unlike_time, is_named_like_date, is_named_like_time
 from jaxwwtp._tables.table import Table
-from jaxwwtp._tables.time_cells import DAY, ORDERS, moment_of
-from jaxwwtp._tables.times.timelines import Timeline, timelines
+from jaxwwtp._tables.time_cells import DAY, ORDERS, parse_time
+from jaxwwtp._tables.times.timelines import Timeline, clock_warning, timelines
 from jaxwwtp._tables.times.zones import zone_named
 
 FORMATS = ("number", "excel", "day fraction", "duration", "h:m", "m:s", *ORDERS)
@@ -26,10 +27,10 @@ FORMATS = ("number", "excel", "day fraction", "duration", "h:m", "m:s", *ORDERS)
 class Timing:
     """What the user said about a time column. `unit` is that of plain numbers."""
 
-    zero: Any = None
+    zero: object = None
     format: str | None = None
     timezone: str | None = None
-    window: Any = None
+    window: Sequence[object] | None = None
     unit: str | None = None
 
     def __post_init__(self) -> None:
@@ -51,12 +52,13 @@ class Elapsed(NamedTuple):
     Attributes:
         inside: Which rows lie in the window.
         account: How the column was read, in words.
+        day_column: The column that gave the day of each clock time, if one did.
     """
 
-    values: NDArray[np.float64]
+    values: Floats
     in_seconds: bool
-    doubts: tuple[str, ...] = ()
-    inside: Any = True
+    doubts: tuple[Finding, ...] = ()
+    inside: Flags | bool = True
     account: str = ""
     day_column: str | None = None
 
@@ -94,9 +96,9 @@ def find_time_column(table: Table, measured: Collection[str]) -> str:
 
 
 def _kind_of(table: Table, column: str) -> str:
-    """What a column's first cell is: "day" for a date without a time, a Moment's kind, or ""."""
-    first = next((x for x in table.cells[column] if not table.convention.is_gap(x)), None)
-    if (moment := moment_of(first)) is None:
+    """The kind of time in a column's first cell: "day" for a bare date, and "" for no time."""
+    first = next((x for x in table.cells[column] if not table.number_format.is_gap(x)), None)
+    if (moment := parse_time(first)) is None:
         return ""
     return "day" if moment.kind == "date" and not moment.seconds % DAY else moment.kind
 
@@ -106,8 +108,8 @@ def find_time_columns(table: Table, measured: Collection[str]) -> list[str]:
     found = find_time_column(table, measured)
     if _kind_of(table, found) == "day":
         clocks = [x for x in table.columns if _kind_of(table, x) == "clock time"]
-        moments = map(moment_of, table.cells[found].head(100))
-        if len(clocks) == 1 and not any(x.seconds % DAY for x in moments if x):
+        parsed = map(parse_time, table.cells[found].head(100))
+        if len(clocks) == 1 and not any(x.seconds % DAY for x in parsed if x):
             return [found, *clocks]
     return [found]
 
@@ -129,15 +131,15 @@ def date_column_beside(table: Table, column: str) -> str | None:
     return None
 
 
-def rival_time_column(table: Table, used: Collection[str | None], times: Any) -> str | None:
+def unused_time_column(table: Table, used: Collection[str | None], times: Floats) -> str | None:
     """A column that is not used, and may hold the times of some measurements or a part of them."""
     falls_back = (np.diff(times[~np.isnan(times)]) < 0).any()
     for name in (name for name in table.columns if name not in used):
         kind = _kind_of(table, name)
-        is_rival = (
+        may_hold_times = (
             falls_back if kind else how_unlike_time(name) < 2 and not is_named_like_date(name)
         )
-        if is_rival and table.labels(name).nunique() > 1:
+        if may_hold_times and table.labels(name).nunique() > 1:
             return name
     return None
 
@@ -145,14 +147,16 @@ def rival_time_column(table: Table, used: Collection[str | None], times: Any) ->
 def elapsed(table: Table, columns: Sequence[str], timing: Timing) -> Elapsed:
     """Read one time column, or a column of days and one of clock times."""
     column = columns[-1]
-    first = next((x for x in table.cells[column] if not table.convention.is_gap(x)), 0)
-    spelt = (
-        moment_of(first) is not None or not is_number(str(first)) or "%" in (timing.format or "")
+    first = next((x for x in table.cells[column] if not table.number_format.is_gap(x)), 0)
+    is_spelt_out = (
+        parse_time(first) is not None or not is_number(str(first)) or "%" in (timing.format or "")
     )
     # A bare 0 may open a column of durations.
-    spelt = spelt or (text_of(first) == "0" and moment_of(table.cells[column].iloc[-1]) is not None)
-    form, doubts = (None, ()) if spelt else _serial_form(table, column, timing)
-    if not spelt and form == "number" and len(columns) == 1:
+    is_spelt_out = is_spelt_out or (
+        text_of(first) == "0" and parse_time(table.cells[column].iloc[-1]) is not None
+    )
+    form, doubts = (None, ()) if is_spelt_out else _serial_form(table, column, timing)
+    if not is_spelt_out and form == "number" and len(columns) == 1:
         plain = _of_numbers(table, column, timing)
         return plain._replace(doubts=(*doubts, *plain.doubts))
     day = date_column_beside(table, column) if len(columns) == 1 else columns[0]
@@ -172,14 +176,13 @@ def elapsed(table: Table, columns: Sequence[str], timing: Timing) -> Elapsed:
         ):
             raise InputError(
                 f'{table.source}, column "{day or column}": the order of day and month is '
-                "ambiguous in dates such "
-                f'as "{options[0].example}". Give `time_format`: "dmy" for the day first, "mdy" '
-                'for the month, or "ymd".'
+                f'ambiguous in dates such as "{options[0].example}". Give `time_format`: "dmy" for '
+                'the day first, "mdy" for the month, or "ymd".'
             )
     return found[0]._replace(doubts=(*doubts, *found[0].doubts), day_column=day)
 
 
-def _serial_form(table: Table, column: str, timing: Timing) -> tuple[str, tuple[str, ...]]:
+def _serial_form(table: Table, column: str, timing: Timing) -> tuple[str, tuple[Finding, ...]]:
     """What plain numbers stand for."""
     if timing.format in ("number", "excel", "day fraction"):
         return timing.format, ()
@@ -194,28 +197,25 @@ def _serial_form(table: Table, column: str, timing: Timing) -> tuple[str, tuple[
     if re.search(r"day fraction|fraction of (a |the )?day", column, re.IGNORECASE):
         return "day fraction", ()
     if re.match(r"uhrzeit|clock|time of day", column, re.IGNORECASE):
-        return "number", (
-            f'"{column}" is read as plain numbers. If 8.30 means 08:30, give a `time_format` such '
-            'as "%H.%M"; or "number" to confirm.',
+        remedy = (
+            'If 8.30 means 08:30, give a `time_format` such as "%H.%M"; or "number" to confirm.'
         )
+        return "number", (clock_warning(table, f'"{column}" is read as plain numbers.', remedy),)
     values = pd.Series(table.numbers(column)).dropna()
-    could_be_days = (
-        values.between(32_874, 54_789).all() and values.max() - values.min() < 3_660
-    )  # 1990 to 2049
+    # Excel's days from 1990 to 2049, spanning at most ten years.
+    could_be_days = values.between(32_874, 54_789).all() and values.max() - values.min() < 3_660
     if (
         could_be_days
         and is_named_like_time(column)
         and (is_named_like_date(column) or (values % 1).any())
     ):
-        doubt = (
-            f'"{column}" is read as Excel\'s serial dates. Give `time_format` as "excel" to '
-            'confirm that, or as "number".'
-        )
-        return "excel", (doubt,)
+        cause = f'"{column}" is read as Excel\'s serial dates.'
+        remedy = 'Give `time_format` as "excel" to confirm that, or as "number".'
+        return "excel", (clock_warning(table, cause, remedy),)
     return "number", ()
 
 
-def _number(value: Any) -> float | None:
+def _number(value: object) -> float | None:
     if isinstance(value, str):
         return read_number(value, ".")
     return (
@@ -225,11 +225,12 @@ def _number(value: Any) -> float | None:
     )
 
 
-def _is_open(end: Any) -> bool:
+def _is_open(end: object) -> bool:
     return end is None or (isinstance(end, str) and not end.strip())
 
 
-def _inside(values: Any, ends: list[float | None], source: str) -> Any:
+def _inside(values: Floats, ends: list[float | None], source: str) -> Flags:
+    """Which values lie in a window, within rounding. Gaps do, so that they are reported later."""
     low, high = (
         default if end is None else end
         for end, default in zip(ends, (-np.inf, np.inf), strict=True)
@@ -244,7 +245,7 @@ def _inside(values: Any, ends: list[float | None], source: str) -> Any:
 def _of_numbers(table: Table, column: str, timing: Timing) -> Elapsed:
     values, _, doubts = table.read(column)
 
-    def number(given: Any, what: str) -> float:
+    def number(given: object, what: str) -> float:
         return as_number(
             given if (found := _number(given)) is None else found, what, finite=what == "time_zero"
         )
@@ -256,79 +257,75 @@ def _of_numbers(table: Table, column: str, timing: Timing) -> Elapsed:
             [None if _is_open(x) else number(x, "An end of the window") for x in timing.window],
             table.source,
         )
-    start = (
-        0.0
-        if timing.zero is None
-        else pd.Series(values[inside]).min()
-        if _is_first(timing.zero)
-        else number(timing.zero, "time_zero")
-    )
+    if timing.zero is None:
+        start = 0.0
+    elif _is_first(timing.zero):
+        start = pd.Series(values[inside]).min()
+    else:
+        start = number(timing.zero, "time_zero")
     return Elapsed(values - start, False, doubts, inside, f"numbers, counted from {start:.10g}")
 
 
-def _is_first(zero: Any) -> bool:
+def _is_first(zero: object) -> bool:
     return isinstance(zero, str) and zero == "first"
 
 
 def _since_start(line: Timeline, timing: Timing, table: Table, column: str) -> Elapsed:
+    """Seconds since `time_zero`; by default since 0 for durations, or else the first row kept."""
     seconds, inside = line.seconds, np.ones(line.seconds.size, bool)
-    zero = (
-        None
-        if timing.zero is None or _is_first(timing.zero)
-        else line.locate(timing.zero, "time_zero", None)
-    )
-    if zero is None and line.kind == "duration" and timing.zero is None:
+    zero = None
+    if timing.zero is None and line.kind == "duration":
         zero = 0.0
+    elif timing.zero is not None and not _is_first(timing.zero):
+        zero = line.locate(timing.zero, "time_zero", None)
     if timing.window is not None:
-        ends: list[float | None] = []
-        for end in timing.window:
-            number = None if _is_open(end) or line.serial_epoch is not None else _number(end)
-            if number is not None:  # of time units since the start
-                if not timing.unit:
-                    raise InputError(
-                        f'Write the `window` like the column "{column}", or give the `time_unit` '
-                        "of its numbers."
-                    )
-                origin = np.nanmin(seconds) if zero is None else zero
-                ends.append(origin + float(convert(number, timing.unit, "s", "The window")))
-            else:
-                ends.append(
-                    None
-                    if _is_open(end)
-                    else line.locate(end, "An end of the window", ends[0] if ends else None)
-                )
-        last = timing.window[1]
-        if (
-            ends[1] is not None
-            and ":" not in str(last)
-            and getattr(moment_of(last), "kind", "") == "date"
-        ):
-            ends[1] += DAY - 1e-3  # A day as the end means all of that day.
+        start = float(np.nanmin(seconds)) if zero is None else zero
+        ends = _window_ends(line, timing.window, timing.unit, start, column)
         inside = _inside(seconds, ends, table.source)
-        if (
-            zero is None
-            and timing.zero is None
-            and line.serial_epoch is None
-            and any(not _is_open(x) and _number(x) is not None for x in timing.window)
-        ):
-            zero = float(np.nanmin(seconds))
+        # A window of plain numbers counts from the first row, so the model starts there too.
+        if timing.zero is None and any(_offset(line, end) is not None for end in timing.window):
+            zero = start
     doubts = line.doubts
     if zero is None:
         kept = np.flatnonzero(inside & ~np.isnan(seconds))
         at = kept[0] if line.kind == "clock time" else kept[np.argmin(seconds[kept])]
         zero, row = seconds[at], table.cells.index[at]
-        origin_text = f"row {row}"
-        if (
-            timing.zero is None
-            and timing.window is None
-            and row - 1 in table.skipped.get("excluded", ())
-        ):
-            doubts += (
-                f"the model starts at row {row}, the first that is not excluded. Give `time_zero` "
-                "to confirm that, or to start earlier.",
-            )
+        origin = f"row {row}"
+        follows_excluded = row - 1 in table.skipped.get("excluded", ())
+        if timing.zero is None and timing.window is None and follows_excluded:
+            cause = f"the model starts at row {row}, the first that is not excluded."
+            remedy = "Give `time_zero` to confirm that, or to start earlier."
+            doubts += (clock_warning(table, cause, remedy),)
     else:
-        origin_text = "the start" if timing.zero is None else str(timing.zero)
+        origin = "the start" if timing.zero is None else str(timing.zero)
     return Elapsed(
-        seconds - zero, True, doubts, inside, f"{line.description}, counted from {origin_text}"
+        seconds - zero, True, doubts, inside, f"{line.description}, counted from {origin}"
     )
+
+
+def _offset(line: Timeline, end: object) -> float | None:
+    """An end of a window as a number of time units since the start, if it is written as one."""
+    return None if _is_open(end) or line.serial_epoch is not None else _number(end)
+
+
+def _window_ends(
+    line: Timeline, window: Sequence[object], unit: str | None, start: float, column: str
+) -> list[float | None]:
+    """The two ends in the timeline's seconds; None for an open one."""
+    ends: list[float | None] = []
+    for end in window:
+        if _is_open(end):
+            ends.append(None)
+        elif (offset := _offset(line, end)) is None:
+            ends.append(line.locate(end, "An end of the window", ends[0] if ends else None))
+        elif unit:
+            ends.append(start + float(convert(offset, unit, "s", "The window")))
+        else:
+            raise InputError(
+                f'Write the `window` like the column "{column}", or give the `time_unit` of its '
+                "numbers."
+            )
+    last = parse_time(window[1])
+    if ends[1] is not None and ":" not in str(window[1]) and last and last.kind == "date":
+        ends[1] += DAY - 1e-3  # A day as the end means all of that day.
+    return ends

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError
 
 
-def zone_named(name: Any) -> ZoneInfo:
+def zone_named(name: str) -> ZoneInfo:
     """The zone that the user named."""
     try:
         return ZoneInfo(name)
@@ -22,26 +22,27 @@ def zone_named(name: Any) -> ZoneInfo:
         ) from None
 
 
-def _stamps(seconds: Any) -> pd.DatetimeIndex:
+def _stamps(seconds: Floats) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.floor(seconds).astype("int64").astype("datetime64[s]"))
 
 
-def universal(seconds: Any, name: str, place: Callable[[int], str]) -> Any:
-    """Unix times of wall-clock readings. Their order tells the two passes of an hour apart."""
+def to_utc(seconds: Floats, name: str, place: Callable[[int], str]) -> Floats:
+    """Unix times of wall-clock readings. In the repeated hour, the order of rows decides."""
     zone, stamps = zone_named(name), _stamps(seconds)
 
-    def localized(chosen: pd.DatetimeIndex, ambiguous: str) -> Any:
+    def utc_shift(chosen: pd.DatetimeIndex, ambiguous: str) -> Floats:
         found = chosen.tz_localize(zone, ambiguous=ambiguous, nonexistent="NaT")
         shift = (found.tz_convert(None) - chosen).total_seconds()
         return np.asarray(shift)
 
-    shift = localized(stamps, "NaT")
+    shift = utc_shift(stamps, "NaT")
     if np.isnan(shift).any():
         is_new = np.diff(seconds, prepend=np.nan) != 0
-        # Equal readings in a row are replicates, unless only the doubled hour has any.
+        # Equal readings in a row count as replicates. If that fails and they occur only in the
+        # repeated hour, they are its two passes.
         for kept in (is_new, is_new | (np.isnan(shift) & is_new[~np.isnan(shift)].all())):
             with suppress(Exception):  # The class of pandas' refusal depends on its version.
-                shift = localized(stamps[kept], "infer")[np.cumsum(kept) - 1]
+                shift = utc_shift(stamps[kept], "infer")[np.cumsum(kept) - 1]
                 break
     if (lost := np.flatnonzero(np.isnan(shift))).size:
         raise InputError(
@@ -52,7 +53,7 @@ def universal(seconds: Any, name: str, place: Callable[[int], str]) -> Any:
     return seconds + shift
 
 
-def likely_change(seconds: Any) -> int | None:
+def find_daylight_saving_jump(seconds: Floats) -> int | None:
     """Where a regular log jumps by an hour on a Sunday night in spring or autumn, if it does."""
     if seconds.size < 4:
         return None
