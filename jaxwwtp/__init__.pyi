@@ -36,6 +36,7 @@ from ._common.result import Result as Result
 from ._experiment.experiment import Experiment as Experiment
 from ._io.results.loading import load as load
 from ._io.results.saving import save as save
+from ._io.study.extension import register_analysis as register_analysis
 from ._io.study.run import run_study as run_study
 from ._model.dose import Dose as Dose
 from ._model.matrix.process_matrix import ProcessMatrix as ProcessMatrix

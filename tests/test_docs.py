@@ -10,7 +10,7 @@ import typer
 import jaxwwtp as jw
 from jaxwwtp._cli.app import app
 from jaxwwtp._common.toml_files import _sections
-from jaxwwtp._io.study.schema.study import Study
+from jaxwwtp._io.study.schema import study_schema
 
 from shared_data import ROOT
 
@@ -55,7 +55,7 @@ def test_the_reference_lists_every_option():
 def test_the_reference_lists_every_key_of_a_study():
     rows = re.findall(r"^\| (.*?) \| (.*)", (ROOT / "docs/studies.md").read_text(), re.MULTILINE)
     described_elsewhere = ("experiments", "plant", "balance")
-    for table, field in Study.model_fields.items():
+    for table, field in study_schema().model_fields.items():
         (row,) = [text for first, text in rows if re.search(rf"[`\[]{table}[`\].]", first)]
         for section in () if table in described_elsewhere else _sections(field.annotation):
-            assert [key for key in section.model_fields if key not in row] == [], table
+            assert [key for key in section.known_keys() if key not in row] == [], table

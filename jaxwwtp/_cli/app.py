@@ -3,7 +3,7 @@
 import io
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -78,10 +78,11 @@ def run(
     checkpoint: Checkpoint = None,
 ) -> None:
     """Run a study file; save a report, JSON and CSV tables."""
+    from jaxwwtp._analysis.entry import RunOptions
     from jaxwwtp._cli import studies
 
     with executor_for(workers, scheduler) as executor:
-        studies.run(study, out, overwrite, as_json, executor=executor, checkpoint=checkpoint)
+        studies.run(study, out, overwrite, as_json, RunOptions(None, executor, checkpoint))
 
 
 @app.command()
@@ -138,22 +139,23 @@ def fit(
     checkpoint: Checkpoint = None,
 ) -> None:
     """Fit a model to one data file."""
+    from jaxwwtp._analysis.entry import RunOptions
     from jaxwwtp._cli import studies
 
-    reading: dict[str, Any] = {"data": str(data), "time": time, "time_unit": time_unit}
+    reading: dict[str, object] = {"data": str(data), "time": time, "time_unit": time_unit}
     reading |= {"time_zero": time_zero, "sheet": sheet, "split": split, "time_format": time_format}
     reading |= {"timezone": timezone, "window": window and list(window), "every": every}
     reading |= {"exclude": exclude, "header": header, "decimal": decimal, "encoding": encoding}
     reading |= {"gaps": gap, "long": long}
     reading["where"] = dict(pairs(where, "--where", "COLUMN=VALUE"))
-    analyses: dict[str, Any] = {"fit": {"starts": starts, "seed": seed}}
+    analyses: dict[str, object] = {"fit": {"starts": starts, "seed": seed}}
     analyses["per_experiment"] = per_experiment or []
     analyses["diagnosis"] = {"propose": out is not None}
     if bootstrap is not None:
         analyses["bootstrap"] = {"samples": bootstrap, "seed": seed}
     study = studies.from_options(model, reading, column, unit, estimate, values, analyses)
     with executor_for(workers, scheduler) as executor:
-        studies.fit(study, out, overwrite, as_json, executor=executor, checkpoint=checkpoint)
+        studies.fit(study, out, overwrite, as_json, RunOptions(None, executor, checkpoint))
 
 
 @app.command()

@@ -33,10 +33,13 @@ def spread_values(arguments: Sequence[str]) -> list[str]:
 
 def pairs(items: Sequence[str] | None, option: str, form: str) -> list[tuple[str, str]]:
     """Each "left=right" as a pair."""
+    found = []
     for item in items or ():
-        if not all(part.strip() for part in item.partition("=")):
+        left, _, right = (part.strip() for part in item.partition("="))
+        if not left or not right:
             raise InputError(f'{option} takes {form}, not "{item}".')
-    return [(left.strip(), right.strip()) for left, right in (x.split("=", 1) for x in items or ())]
+        found.append((left, right))
+    return found
 
 
 def numbers(items: Sequence[str] | None, option: str) -> dict[str, float]:

@@ -6,27 +6,26 @@ from pathlib import Path
 import numpy as np
 import typer
 
+from jaxwwtp._analysis.entry import RunOptions, StudyState
 from jaxwwtp._analysis.fit.fitting import evaluate
 from jaxwwtp._analysis.point.point import point_of
+from jaxwwtp._analysis.registry import REGISTRY
 from jaxwwtp._cli.arguments import numbers
 from jaxwwtp._common.errors import InputError, listed
 from jaxwwtp._common.files import read_bytes, write_whole
 from jaxwwtp._common.text import format_rows, wrapped
 from jaxwwtp._common.toml_files import read_toml
 from jaxwwtp._common.units import convert
-from jaxwwtp._io.study.analyses import is_planned
-from jaxwwtp._io.study.building import build_model, build_problem, read_study
-from jaxwwtp._io.study.model_comparison import build_rivals
+from jaxwwtp._io.study.building import BuiltStudy
 from jaxwwtp._io.study.model_source import SHIPPED, find_model, model_path
+from jaxwwtp._io.study.planning import plan_study
 from jaxwwtp._io.study.plants import SHIPPED_PLANTS
-from jaxwwtp._io.study.rate_tables import reconcile_rates
+from jaxwwtp._io.study.schema import read_study
 from jaxwwtp._model.files.formats import read_model_text, write_model_text
 from jaxwwtp._model.matrix.process_matrix import MatrixModel, matrix_of
 from jaxwwtp._model.model import Model
 from jaxwwtp._simulation.simulate import simulate as run_model
 from jaxwwtp._tables.writing import csv_text
-
-_STUDY_KEYS = {"model", "experiments", "estimate", "balance"}
 
 
 def simulate(
@@ -50,7 +49,9 @@ def describe(name: str | None, out: Path | None) -> None:
         print(format_rows(rows, (0, 1)))
     elif out is None:
         model = find_model(name, Path())
-        print(model, *[model.matrix] if isinstance(model, MatrixModel) else [], sep="\n\n")
+        print(model)
+        if isinstance(model, MatrixModel):
+            print(f"\n{model.matrix}")
     elif (source := model_path(name, Path())).suffix == out.suffix == ".toml":
         write_whole(out, read_bytes(source), overwrite=False)  # with its comments
     else:
@@ -59,31 +60,29 @@ def describe(name: str | None, out: Path | None) -> None:
 
 def check(path: Path) -> None:
     """Show what a study or a model says, without fitting or writing anything."""
-    is_study = path.suffix.lower() == ".toml" and _STUDY_KEYS & read_toml(path).keys()
+    study_keys = {"model", "experiments", "estimate"}
+    study_keys |= {entry.name for entry in REGISTRY.values() if entry.needs == "nothing"}
+    is_study = path.suffix.lower() == ".toml" and study_keys & read_toml(path).keys()
     if not (_check_study(path) if is_study else _check_model(str(path))):
         raise typer.Exit(2)
 
 
 def _check_study(path: Path) -> bool:
-    study = read_study(path)
-    if study.balance is not None:
-        for result in reconcile_rates(study.balance, path.parent).values():
-            print(result, end="\n\n")
-    model = build_model(study, path.parent)
-    if (problem := build_problem(study, model, path.parent)) is not None:
-        print(problem, end="\n\n")
-        build_rivals(study, model, path.parent)
-        _ = point_of(problem, "").linearized if is_planned(problem) else evaluate(problem)
+    built = BuiltStudy(read_study(path), path.parent)
+    for step in plan_study(built):
+        if step.entry.needs == "nothing":  # It is quick, and its result shows what was read.
+            for job in step.jobs:
+                print(job.run(StudyState(job.name, None, {}, RunOptions())), end="\n\n")
+    if built.has_problem:
+        print(problem := built.problem, end="\n\n")
+        # Either of these solves the model once for each experiment.
+        _ = evaluate(problem) if built.has_data else point_of(problem, "").linearized
         if not _conserves(problem.model):
             return False
-    elif model is not None:
-        print(
-            model,
-            *(f.line() for f in model.spec.review() if f.severity == "note"),
-            sep="\n",
-            end="\n\n",
-        )
-        run_model(model, [0.0])
+    elif built.has_model:
+        notes = [f.line() for f in built.model.spec.review() if f.severity == "note"]
+        print(built.model, *notes, sep="\n", end="\n\n")
+        run_model(built.model, [0.0])
     print(f"{path.name} is ready to run.")
     return True
 

@@ -4,22 +4,23 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import typer
 
+from jaxwwtp._analysis.entry import RunOptions
+from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._cli.arguments import numbers, pairs
 from jaxwwtp._common.errors import InputError
 from jaxwwtp._common.files import unused_path
+from jaxwwtp._common.plain import Record
 from jaxwwtp._common.result import as_text, without_repeated_notes
 from jaxwwtp._common.text import printable
 from jaxwwtp._common.toml_files import validated
 from jaxwwtp._io.results.outcome import Outcome
-from jaxwwtp._io.study.building import read_study
 from jaxwwtp._io.study.demo import copy_demo
 from jaxwwtp._io.study.model_source import find_model
 from jaxwwtp._io.study.run import carry_out
-from jaxwwtp._io.study.schema.study import Study
+from jaxwwtp._io.study.schema import Study, read_study, study_schema
 
 Words = list[str] | None
 _READING = "time time_unit time_zero time_format timezone window every exclude header decimal"
@@ -35,26 +36,26 @@ def demo(name: str, out: Path | None) -> None:
     print(f"Running {study}, on synthetic data. Edit it to make it yours.", file=sys.stderr)
     if name == "plant":
         print("It takes a minute or two, most of it to compile.", file=sys.stderr)
-    run(study, None, False, False)
+    run(study, None, False, False, RunOptions())
 
 
-def run(path: Path, out: Path | None, overwrite: bool, as_json: bool, **running: Any) -> None:
+def run(path: Path, out: Path | None, overwrite: bool, as_json: bool, options: RunOptions) -> None:
     """Run a study file."""
     study = read_study(path)
     if out is None:
         out = path.parent / ("results" if path.stem == "study" else f"{path.stem}-results")
         out = out if overwrite else unused_path(out)
-    _show(carry_out(study, path.parent, out, overwrite, running), out, as_json)
+    _show(carry_out(study, path.parent, out, overwrite, options), out, as_json)
 
 
 def from_options(
     model: str,
-    reading: dict[str, Any],
+    reading: Record,
     columns: Words,
     units: Words,
     estimate: Words,
     values: Words,
-    analyses: dict[str, Any],
+    analyses: Record,
 ) -> Study:
     """The study that the options of `fit` describe."""
     found, fixed = find_model(model, Path()), numbers(values, "--set")
@@ -68,16 +69,20 @@ def from_options(
     for item in estimate or ():
         if "=" in item:
             starts |= numbers([item], "--estimate")
+        elif item in found.spec.quantities:
+            starts[item] = fixed.get(item, found.spec.quantities[item].value)
         else:  # An unknown name is left for the problem to refuse.
-            starts[item] = fixed.get(item, getattr(found.spec.quantities.get(item), "value", 0.0))
+            starts[item] = fixed.get(item, 0.0)
     content = {"model": model, "experiments": [experiment], "estimate": starts}
-    return validated(Study, content | analyses, "The command line")
+    return validated(study_schema(), content | analyses, "The command line")
 
 
-def fit(study: Study, out: Path | None, overwrite: bool, as_json: bool, **running: Any) -> None:
+def fit(
+    study: Study, out: Path | None, overwrite: bool, as_json: bool, options: RunOptions
+) -> None:
     """Run the study that options describe."""
     try:
-        outcome = carry_out(study, Path(), out, overwrite, running)
+        outcome = carry_out(study, Path(), out, overwrite, options)
     except InputError as error:
         as_option = re.sub(r'columns=\{"(.*?)": "(.*?)"\}', r'--column "\1=\2"', str(error))
         if re.search(r'no column "[^"]*,', as_option):
@@ -107,5 +112,6 @@ def _show(
         print(printable(f"The {name} could not be run. {reason}"), file=sys.stderr)
     if out is not None:
         print(f"\nReport: {out / 'report.html'}", file=sys.stderr)
-    if outcome.failures or not getattr(outcome.results.get("fit"), "converged", True):
+    fitted = outcome.results.get("fit")
+    if outcome.failures or (isinstance(fitted, Fit) and not fitted.converged):
         raise typer.Exit(1)

@@ -30,6 +30,11 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        """The keys that the table may have."""
+        return list(cls.model_fields)
+
     def given(self) -> dict[str, Any]:
         """The keys that the file sets, so that defaults stay with the functions that have them."""
         return {key: value for key, value in self if key in self.model_fields_set}
@@ -112,8 +117,8 @@ def _hint(schema: type[Section], parents: list[int | str], key: int | str) -> st
             here = next(_sections(here.model_fields[step].annotation), here)
     if here is not schema and key in schema.model_fields:
         return "It belongs at the top of the file, before the first [table]."
-    match = closest(key, here.model_fields)
-    return f'Closest: "{match}".' if match else f"The keys are {listed(here.model_fields)}."
+    match = closest(key, here.known_keys())
+    return f'Closest: "{match}".' if match else f"The keys are {listed(here.known_keys())}."
 
 
 def _sections(annotation: object) -> Iterator[type[Section]]:

@@ -1,41 +1,37 @@
 """The report's account of what produced it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
+from jaxwwtp._analysis.blocks import Block, table_block
+from jaxwwtp._common.plain import plain
 from jaxwwtp._common.result import Result
 from jaxwwtp._common.text import format_cell
 from jaxwwtp._experiment.data_record import record_rows
 from jaxwwtp._model.matrix.process_matrix import MatrixModel
 from jaxwwtp._model.model import Model
 from jaxwwtp._objective.problem import Problem
-from jaxwwtp._report.blocks import Block, table_block
 from jaxwwtp._report.versions import software_versions
 
 
 def provenance(problems: Sequence[Problem], results: Sequence[Result]) -> list[Block]:
     """Models, data, settings and software."""
-    blocks = [
-        b
-        for each in problems
-        for b in (_model(each), *_matrix(each.model), _data(each), *_reading(each))
-    ]
-    settings = []
+    blocks, settings = [], []
     for problem in problems:
+        blocks += [_model(problem), *_matrix(problem.model), _data(problem), *_reading(problem)]
         settings.append(("Noise", _pairs(problem.noise.to_dict())))
-        if (file := problem.model.spec.file)[1]:
-            settings.append(("Model file", f"{file[0]}, SHA-256 {file[1]}"))
+        if (file := problem.model.spec.file).sha256:
+            settings.append(("Model file", f"{file.name}, SHA-256 {file.sha256}"))
         if problem.model.states:
             settings.append(("ODE solver", _pairs(problem.spec.solver.to_dict())))
-    settings += [(r.title, _pairs(r.options(), zeros=True)) for r in results if r.options()]
+    settings += [(r.title, _pairs(plain(r.options()), zeros=True)) for r in results if r.options()]
     versions = ", ".join(f"{name} {number}" for name, number in software_versions().items())
     rows = [("", "settings"), *settings, ("Software", versions)]
     return [*blocks, Block("Settings", rows=rows, numeric=(False, False))]
 
 
-def _pairs(settings: Mapping[str, Any], zeros: bool = False) -> str:
+def _pairs(settings: Mapping[str, object], zeros: bool = False) -> str:
     return ", ".join(
         f"{name} = " + (f"({_pairs(value)})" if isinstance(value, dict) else format_cell(value))
         for name, value in settings.items()
@@ -74,16 +70,16 @@ def _matrix(model: Model) -> list[Block]:
 
 def _reading(problem: Problem) -> list[Block]:
     rows = record_rows(problem.spec.runs)
+    if len(rows) == 1:  # only the header
+        return []
     caption = "Rows are numbered as in the file."
-    return [Block("What was read", caption, rows, [name == "count" for name in rows[0]])] * (
-        len(rows) > 1
-    )
+    return [Block("What was read", caption, rows, [name == "count" for name in rows[0]])]
 
 
 def _data(problem: Problem) -> Block:
     rows = [["experiment", "source", "points", "columns", "conditions", "SHA-256"]]
     for entry in problem.to_dict()["experiments"]:
-        source = [entry["source"], entry["sheet"], _pairs(entry["where"])]
+        origin = ", ".join(filter(None, [entry["source"], entry["sheet"], _pairs(entry["where"])]))
         columns = [f"time = {entry['time']}"]
         columns += [f"{output} = {' + '.join(names)}" for output, names in entry["columns"].items()]
         conditions = [
@@ -96,7 +92,7 @@ def _data(problem: Problem) -> Block:
         rows.append(
             [
                 entry["name"],
-                ", ".join(filter(None, source)) + " (synthetic)" * entry["synthetic"],
+                f"{origin} (synthetic)" if entry["synthetic"] else origin,
                 f"{entry['points']:,}",
                 ", ".join(columns),
                 "; ".join(filter(None, conditions)),

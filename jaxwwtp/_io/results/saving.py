@@ -1,27 +1,20 @@
 """`save`: results as a folder, a JSON file or a workbook."""
 
 import os
-import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._analysis.registry import entry_of
+from jaxwwtp._analysis.subject import fit_behind
 from jaxwwtp._common.errors import InputError, require_type
 from jaxwwtp._common.files import write_whole
-from jaxwwtp._common.result import Result
+from jaxwwtp._common.result import Result, class_name_in_words
 from jaxwwtp._io.results.folder import INDEX, earlier_files, replace_files, require_room
 from jaxwwtp._io.results.outcome import RESERVED, Outcome
+from jaxwwtp._io.results.saved_result import SavedResult
 from jaxwwtp._tables.writing import csv_text
-
-# A result is named like its table in a study file. These are the classes that say otherwise.
-_NAMES = {
-    "Posterior": "mcmc",
-    "IntervalComparison": "intervals",
-    "Reconciliation": "balance",
-    "Design": "optimal_design",
-} | dict.fromkeys(["Sobol", "Morris", "Regression"], "global_sensitivity")
 
 
 def save(
@@ -30,17 +23,30 @@ def save(
     title: str = "",
     overwrite: bool = False,
 ) -> Path:
-    """Save a fit and its analyses as a study does, and return the path.
+    """Save a fit and its analyses as a study does.
 
     Args:
         *results: Results, or results by name. The fit that they were made from is included.
         path: A .json file, an .xlsx workbook, or a folder for both with the report and CSV tables.
         title: The heading of the report.
         overwrite: Whether to replace earlier results.
+
+    Returns:
+        The path.
+
+    Raises:
+        InputError: If the results are of more than one fit, or the path is in use or cannot be
+            written.
+
+    Example:
+        >>> plan = jw.Experiment.planned(range(2, 31, 2), ["DO"], time_unit="min")
+        >>> problem = jw.Problem(jw.models.reaeration(), plan, ["kLa"], noise=jw.noise.Normal(0.1))
+        >>> jw.save(jw.fit(jw.synthesize(problem, seed=0)), path="fit.json").name
+        'fit.json'
     """
     named, target = _by_name(results), Path(path).expanduser()
     fit = named.get("fit")
-    outcome = Outcome(str(title), fit.problem if isinstance(fit, Fit) else None, named, {}, [])
+    outcome = Outcome(str(title), fit.problem if isinstance(fit, Fit) else None, named)
     if target.suffix.lower() == ".json":
         write_whole(target, outcome.to_json(), overwrite=overwrite)
     elif target.suffix.lower() == ".xlsx":
@@ -61,7 +67,7 @@ def save_folder(outcome: Outcome, folder: Path, overwrite: bool) -> None:
     contents: dict[str, str | bytes] = {
         f"{name}.csv": csv_text(frame) for name, frame in outcome.tables().items()
     }
-    books = (f"results{f'-{n}' * (n > 1)}.xlsx" for n in count(1))
+    books = (f"{stem}.xlsx" for stem in _numbered("results", "-"))
     book = next(name for name in books if name in earlier or not (folder / name).exists())
     # The report comes first, since it adds to the failures whatever it cannot draw.
     contents["report.html"] = render([*outcome.results.values()], outcome.title, outcome.failures)
@@ -75,32 +81,39 @@ def save_folder(outcome: Outcome, folder: Path, overwrite: bool) -> None:
     replace_files(folder, contents, earlier - set(contents))
 
 
-def _by_name(given: Any) -> dict[str, Result]:
-    pairs = [
-        pair
-        for each in given
-        for pair in (each.items() if isinstance(each, Mapping) else [(None, each)])
-    ]
+def _by_name(given: Sequence[Result | Mapping[str, Result]]) -> dict[str, Result]:
+    """The fit first, and then each result under the name that it was given, or its usual one."""
+    pairs: list[tuple[str | None, Result]] = []
+    for each in given:
+        pairs += each.items() if isinstance(each, Mapping) else [(None, each)]
     if not pairs:
         raise InputError("There is no result to save.")
     for _, result in pairs:
         require_type(result, Result, "Each result")
-    fits = {r if isinstance(r, Fit) else getattr(r, "fit", None) for _, r in pairs} - {None}
+    fits = {fit for _, result in pairs if (fit := fit_behind(result)) is not None}
     if len(fits) > 1:
         raise InputError("Saved results hold one fit. Save each fit with its analyses on its own.")
-    named: dict[str, Any] = {"fit": fits.pop()} if fits else {}
+    named: dict[str, Result] = {"fit": fits.pop()} if fits else {}
     for chosen, result in pairs:
         if any(result is other for other in named.values()):
             continue
         name = str(chosen or _usual_name(result))
         if name in (*RESERVED, "fit"):
             raise InputError(f'"{name}" has another meaning in saved results. Choose another name.')
-        options = (f"{name}{f'_{n}' * (n > 1)}" for n in count(1))
-        named[next(option for option in options if option not in named)] = result
+        named[next(option for option in _numbered(name, "_") if option not in named)] = result
     return named
 
 
 def _usual_name(result: Result) -> str:
-    kind = type(result).__name__
-    spelt = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", kind).lower()
-    return getattr(result, "_saved_as", _NAMES.get(kind, spelt))
+    """That of its table in a study file, or else that of its class."""
+    if isinstance(result, SavedResult):
+        return result.stored_as.name
+    if (entry := entry_of(result)) is not None:
+        return entry.name
+    return class_name_in_words(type(result)).replace(" ", "_")
+
+
+def _numbered(name: str, separator: str) -> Iterator[str]:
+    """The name itself, and then the name with 2, 3 and so on."""
+    yield name
+    yield from (f"{name}{separator}{number}" for number in count(2))

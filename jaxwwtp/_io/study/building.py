@@ -1,66 +1,73 @@
-"""A study's keys, turned into a Problem."""
+"""A study's keys, turned into a model and a problem."""
 
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from jaxwwtp._common.errors import InputError, require_known
-from jaxwwtp._common.toml_files import read_toml, validated
-from jaxwwtp._io.study.analyses import check_analyses
-from jaxwwtp._io.study.experiments import build_experiments, build_noise
-from jaxwwtp._io.study.model_analyses import OF_THE_MODEL, check_model
+from jaxwwtp._common.plain import Record
 from jaxwwtp._io.study.model_source import find_model
 from jaxwwtp._io.study.plants import build_plant
-from jaxwwtp._io.study.schema.study import (
-    Bounded,
-    ModelSection,
-    Study,
-)
+from jaxwwtp._io.study.schema import Study
 from jaxwwtp._model.model import Model, with_spec
 from jaxwwtp._model.parameter import Parameter
 from jaxwwtp._objective.problem import Problem
+from jaxwwtp._schema.experiment import build_experiments
+from jaxwwtp._schema.model import Bounded, ModelSection
+from jaxwwtp._schema.noise import build_noise
+from jaxwwtp._schema.plant import Influent
 from jaxwwtp.noise import from_quiet_stretch
 
 
-def read_study(path: Path) -> Study:
-    """A study file with its keys checked."""
-    study = validated(Study, read_toml(path), path.name)
-    keys = study.model_fields_set - {"title", "balance"}
-    needed = ["model", "experiments", "estimate"]
-    if keys & {*OF_THE_MODEL} and keys <= {"model", "plant", "solver", *OF_THE_MODEL}:
-        needed = ["model"]
-    for key in needed if keys or study.balance is None else ():
-        if key not in keys:
-            raise InputError(f'{path.name} needs the key "{key}".')
-    if {"fit", "evaluate"} <= keys:
-        raise InputError(f"{path.name} has both [fit] and [evaluate], which takes its place.")
-    return study
+class BuiltStudy:
+    """A study with its model and its problem, if it has them. It implements `StudyInputs`."""
+
+    def __init__(self, study: Study, folder: Path) -> None:
+        self.study, self.folder = study, folder
+        self.has_model = study.model is not None
+        self.has_problem = self.has_model and "experiments" in study.model_fields_set
+        self.has_data = False
+        if self.has_model:
+            self.model = _build_model(study, folder)
+        if self.has_problem:
+            self.problem = _build_problem(study, self.model, folder)
+            self.has_data = not any(each.spec.planned for each in self.problem.experiments)
+
+    def table(self, name: str) -> object:
+        """The table of an analysis, or None."""
+        return dict(self.study).get(name)
+
+    def model_with_influent(self, influent: Influent) -> Model:
+        """The study's plant under another influent."""
+        return _build_model(self.study, self.folder, influent)
+
+    def problem_with(self, changes: Record) -> Problem:
+        """The study's problem, with other values for some of the file's top-level keys."""
+        changed = self.study.model_copy(update=changes)
+        model = _build_model(changed, self.folder)
+        same_names = list(model.spec.quantities) == list(self.model.spec.quantities)
+        if same_names and _equations_key(changed) == _equations_key(self.study):
+            # Shared equations compile once, and let a comparison see a special case.
+            model = self.model.with_values(model.parameters, model.states)
+        return _build_problem(changed, model, self.folder)
 
 
-def build_model(study: Study, folder: Path, influent: Any = None) -> Model | None:
+def _build_model(study: Study, folder: Path, influent: Influent | None = None) -> Model:
     """The study's model or plant, with its solver. `influent` replaces a plant's."""
-    if (section := study.model) is None:
-        return None
-    section = ModelSection(name=section) if isinstance(section, str) else section
+    section = _model_section(study)
     other = {} if influent is None else {"influent": influent}
     if study.plant is None:
         model = _model(section.model_copy(update=other), folder)
     else:
         model = build_plant(_model(section, folder), study.plant.model_copy(update=other), folder)
-    check_model(study, model)
     return with_spec(model, solver=dataclasses.replace(model.spec.solver, **study.solver.given()))
 
 
-def build_problem(study: Study, model: Model | None, folder: Path) -> Problem | None:
-    """The study's problem, if it has one. Paths are relative to `folder`."""
-    if model is None or "experiments" not in study.model_fields_set:
-        return None
-    estimate: Any = study.estimate
+def _build_problem(study: Study, model: Model, folder: Path) -> Problem:
+    estimate: list[str] | Record = study.estimate
     if isinstance(estimate, dict):
         estimate = {
-            name: _value(given, name, model.spec.quantities, name.partition("[")[0])
-            for name, given in estimate.items()
+            name: _start(name, given, model.spec.quantities) for name, given in estimate.items()
         }
     experiments = [
         each for section in study.experiments for each in build_experiments(section, folder)
@@ -72,9 +79,18 @@ def build_problem(study: Study, model: Model | None, folder: Path) -> Problem | 
         raise InputError(f'[noise] takes its sd from "quiet", so it cannot have "{min(others)}".')
     else:
         noise = from_quiet_stretch(Problem(*arguments), *stretch, drift=bool(study.noise.drift))
-    problem = Problem(*arguments, noise)
-    check_analyses(study, problem)
-    return problem
+    return Problem(*arguments, noise)
+
+
+def _model_section(study: Study) -> ModelSection:
+    if isinstance(study.model, ModelSection):
+        return study.model
+    return ModelSection(name=str(study.model))
+
+
+def _equations_key(study: Study) -> Record:
+    """What the study says of its model, apart from values."""
+    return _model_section(study).model_dump(exclude={"parameters", "initial"})
 
 
 def _model(section: ModelSection, folder: Path) -> Model:
@@ -83,12 +99,13 @@ def _model(section: ModelSection, folder: Path) -> Model:
         additions[group] = {
             key: x.given() if isinstance(x, Bounded) else x for key, x in additions[group].items()
         }
-    return find_model(additions.pop("name"), folder, **additions)
+    return find_model(additions.pop("name"), folder, additions)
 
 
-def _value(given: float | Bounded, name: str, known: Mapping[str, Parameter], key: str) -> Any:
+def _start(name: str, given: float | Bounded, known: Mapping[str, Parameter]) -> float | Parameter:
     if not isinstance(given, Bounded):
         return given
+    key = name.partition("[")[0]  # "k[batch 1]" is one experiment's own k.
     require_known([key], known, "The model", "parameter or initial value")
     try:
         return dataclasses.replace(known[key], **given.given())

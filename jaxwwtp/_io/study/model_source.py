@@ -6,12 +6,13 @@ import inspect
 import sys
 import traceback
 import types
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from jaxwwtp import models, plant
 from jaxwwtp._common.errors import Error, InputError, require_known
 from jaxwwtp._common.files import read_bytes
+from jaxwwtp._common.plain import Record
 from jaxwwtp._io.study.plants import SHIPPED_PLANTS, influent_at
 from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
 from jaxwwtp._model.model import Model, with_spec
@@ -32,16 +33,17 @@ def model_path(name: str, folder: Path) -> Path:
     return folder / Path(name).expanduser()
 
 
-def find_model(name: str, folder: Path, **additions: Any) -> Model:
+def find_model(name: str, folder: Path, additions: Record | None = None) -> Model:
     """The named model. `additions` supply what its source lacks: values, composition, a sheet."""
+    additions = dict(additions or {})
     if name in SHIPPED_PLANTS and not (folder / name).is_file():
         make = getattr(plant, name)
         own = {k: additions.pop(k) for k in inspect.signature(make).parameters if k in additions}
-        return _as_model(
-            make(**{k: influent_at(x, folder) for k, x in own.items()}), name, additions
-        )
-    for key in additions.keys() & {"influent", "control", "euler"}:
-        raise InputError(f'"{key}" is for a shipped plant, and {name} is none. See [plant].')
+        if "influent" in own:
+            own["influent"] = influent_at(own["influent"], folder)
+        return _as_model(make(**own), name, additions)
+    if keys := additions.keys() & {"influent", "control", "euler"}:
+        raise InputError(f'"{min(keys)}" is for a shipped plant, and {name} is none. See [plant].')
     file, colon, function = name.rpartition(":")
     if colon and file.endswith(".py"):
         return _from_python(folder / Path(file).expanduser(), function, additions)
@@ -53,7 +55,7 @@ def find_model(name: str, folder: Path, **additions: Any) -> Model:
     return with_spec(model, auto_method=known)
 
 
-def _from_python(path: Path, name: str, additions: dict[str, Any]) -> Model:
+def _from_python(path: Path, name: str, additions: Record) -> Model:
     source = read_bytes(path)
     digest = hashlib.sha256(source).hexdigest()
     module = types.ModuleType(f"jaxwwtp_user_{digest[:12]}")
@@ -74,7 +76,7 @@ def _from_python(path: Path, name: str, additions: dict[str, Any]) -> Model:
     return with_spec(model, file=SourceFile(path.name, digest))
 
 
-def _as_model(found: Any, what: str, additions: dict[str, Any]) -> Model:
+def _as_model(found: object, what: str, additions: Record) -> Model:
     if callable(found):
         arguments = inspect.signature(found).parameters.values()
         if sum(argument.default is argument.empty for argument in arguments) == 3:
@@ -101,7 +103,7 @@ def _as_model(found: Any, what: str, additions: dict[str, Any]) -> Model:
     )
 
 
-def _values(additions: dict[str, Any], group: str, known: dict[str, Parameter]) -> dict[str, Any]:
+def _values(additions: Record, group: str, known: Mapping[str, Parameter]) -> Record:
     """Numbers as they are, and tables of value and bounds as Parameters."""
     values = dict(additions.get(group, {}))
     for name, fields in values.items():

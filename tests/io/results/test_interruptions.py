@@ -1,5 +1,6 @@
 """Saves that are cut off at every step, by an error or by a kill."""
 
+import dataclasses
 import errno
 import itertools
 import json
@@ -10,8 +11,9 @@ import sys
 import pytest
 
 import jaxwwtp as jw
+from jaxwwtp._analysis.entry import calling
+from jaxwwtp._analysis.registry import REGISTRY
 from jaxwwtp._io.results.folder import UNFINISHED, replace_files, require_room
-from jaxwwtp._io.study.analyses import ANALYSES
 
 from shared_data import ROOT
 
@@ -90,9 +92,12 @@ sd = 0.2
 
 
 def test_an_analysis_that_breaks_does_not_discard_the_others(command, monkeypatch, tmp_path):
-    monkeypatch.setitem(ANALYSES, "bootstrap", lambda fit, **_: 1 / 0)
+    broken = dataclasses.replace(REGISTRY["bootstrap"], plan=calling(lambda fit, **_: 1 / 0))
+    monkeypatch.setitem(REGISTRY, "bootstrap", broken)
     status, out, err = command("run", ROOT / "tests" / "formats" / "study_1.toml", "--out", "r")
     saved = json.loads((tmp_path / "r" / "results.json").read_text())
     assert (status, list(saved["failures"])) == (1, ["bootstrap"])
-    assert "ZeroDivisionError" in err and "kLa" in out and "fit" in saved
+    assert "ZeroDivisionError" in err
+    assert "kLa" in out
+    assert "fit" in saved
     assert "The bootstrap could not be run" in (tmp_path / "r" / "report.html").read_text()

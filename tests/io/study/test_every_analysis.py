@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxwwtp as jw
-from jaxwwtp._io.study.schema.study import Study
+from jaxwwtp._io.study.schema import study_schema
 
 TIMES = np.linspace(0.1, 6, 40)
 FEED = """time_unit = "h"
@@ -70,11 +70,11 @@ def test_every_public_analysis_has_a_table():
             "fit|problem|substrate|plant", next(iter(inspect.signature(function).parameters))
         )
     }
+    tables = study_schema().model_fields.keys()
     # The first makes data, and the table of the second is "diagnosis".
-    assert functions - Study.model_fields.keys() == {"synthesize", "diagnose"}
-    assert (
-        len(functions) > 15 and {"steady_state", "inhibition_regime"} <= Study.model_fields.keys()
-    )
+    assert functions - tables == {"synthesize", "diagnose"}
+    assert len(functions) > 15
+    assert {"steady_state", "inhibition_regime"} <= tables
 
 
 def test_rivals_rest_and_regimes_are_computed_reported_and_saved(run, tmp_path):

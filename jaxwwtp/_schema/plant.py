@@ -1,11 +1,12 @@
 """The keys that describe a plant in a study file."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from jaxwwtp._common.toml_files import Section
-from jaxwwtp._io.study.schema.table import TimedTableOptions
+from jaxwwtp._schema.table import TimedTableOptions
+from jaxwwtp._schema.values import Pair
 
 
 class InfluentSection(TimedTableOptions):
@@ -64,7 +65,7 @@ class ControllerSection(Section):
     setpoint: float
     gain: float
     integral_time: float
-    limits: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    limits: Pair | None = None
     tracking_time: float | None = None
 
 
@@ -80,13 +81,3 @@ class PlantSection(Section):
     solids: dict[str, float] | None = None
     measures: dict[str, str] | None = None
     name: str | None = None
-
-
-class PerformanceSection(Section):
-    """The arguments of `plant.performance`. `before` is the influent of the warm-up."""
-
-    warm_up: float | None = None
-    days: float | None = None
-    evaluated: float | None = None
-    before: Influent | None = None
-    limits: dict[str, float] | None = None

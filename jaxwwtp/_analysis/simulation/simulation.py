@@ -1,15 +1,14 @@
 """The table that `simulate` gives, as a result that a report can show."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from jaxwwtp._common.errors import counted, listed
 from jaxwwtp._common.finding import Finding
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._common.result import Result
-from jaxwwtp._io.study.schema.study import DoseSection, Grid, Times
 from jaxwwtp._model.dose import Dose
 from jaxwwtp._model.model import Model
 from jaxwwtp._model.parameter import initial_name
@@ -30,17 +29,15 @@ class Simulation(Result):
         self,
         model: Model,
         parameters: Mapping[str, float],
-        times: Times,
+        times: Sequence[float],
         initial: Mapping[str, float] | None = None,
-        doses: Sequence[DoseSection] = (),
+        doses: Sequence[Dose] = (),
         start: str | None = None,
         outputs: Sequence[str] | None = None,
     ) -> None:
         self._model = model
         self._values = {**parameters, **{initial_name(k): x for k, x in (initial or {}).items()}}
-        grid = sorted({*(times.values() if isinstance(times, Grid) else times)})
-        added = [Dose(dose.time, dose.add) for dose in doses]
-        run = simulate(model, grid, self._values, doses=added, start=start)
+        run = simulate(model, sorted(set(times)), self._values, doses=doses, start=start)
         self._outputs = run[list(dict.fromkeys(outputs or model.outputs))]
 
     @property
@@ -60,7 +57,7 @@ class Simulation(Result):
         table = pd.DataFrame(ends).assign(greatest=run.max(), unit=pd.Series(self._model.units))
         return table.rename_axis("output")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         own = {"times": self._outputs.index.to_numpy(), "outputs": self._outputs.to_dict("list")}
         return plain(own | {"parameters": self._values} | self._verdict_dict())

@@ -1,24 +1,35 @@
 """A study's element balances, from its table of rates."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from difflib import get_close_matches
-from itertools import filterfalse
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from jaxwwtp._analysis.balances.reconciliation import RateSource, Reconciliation, reconcile
 from jaxwwtp._analysis.balances.spec import BlackBoxSpec
 from jaxwwtp._common.errors import InputError, closest, listed
 from jaxwwtp._common.finding import Finding
-from jaxwwtp._io.study.schema.study import BalanceSection
+from jaxwwtp._schema.table import TableOptions
 from jaxwwtp._tables.names import holds_remarks, key_of
 from jaxwwtp._tables.reading import OPTIONS, read_table
 from jaxwwtp._tables.table import Table
 
 _DataSets = dict[str, tuple[dict[str, float], dict[str, float]]]  # rates and sd, by label
+
+
+class BalanceSection(TableOptions):
+    """The arguments of `BlackBox` and its `reconcile`, with the rates in a table."""
+
+    species: dict[str, str]
+    balances: list[str] = Field(default_factory=lambda: ["C", "N", "redox"])
+    units: dict[str, str] | None = None
+    data: str
+    sd: float | dict[str, float] | None = None
+    level: float = 0.95
 
 
 def reconcile_rates(section: BalanceSection, folder: Path) -> dict[str, Reconciliation]:
@@ -31,13 +42,10 @@ def reconcile_rates(section: BalanceSection, folder: Path) -> dict[str, Reconcil
         expected=["rate", "sd", *section.species],
     )
     by_row = table.find("species") and table.find("rate")
-    sets = (
-        _by_row(table, list(section.species))
-        if by_row
-        else _by_column(table, list(section.species))
-    )
+    read = _by_row if by_row else _by_column
+    sets = read(table, list(section.species))
     findings = (*table.doubts, *_doubts(table))
-    given: Any = section.sd or {}
+    given = section.sd or {}
     usual = given if isinstance(given, dict) else dict.fromkeys(section.species, given)
     results: dict[str, Reconciliation] = {}
     for label, (rates, sd) in sets.items():
@@ -45,8 +53,9 @@ def reconcile_rates(section: BalanceSection, folder: Path) -> dict[str, Reconcil
         try:
             result = reconcile(box, rates, usual | sd, section.level, source)
         except InputError as error:
-            raise InputError(f"{table.source}{', ' * bool(label)}{label}: {error}") from None
-        key = "balance" + (len(sets) > 1) * ("_" + re.sub(r"\W+", "_", label)[:40])
+            place = f"{table.source}, {label}" if label else table.source
+            raise InputError(f"{place}: {error}") from None
+        key = "balance" if len(sets) == 1 else "balance_" + re.sub(r"\W+", "_", label)[:40]
         results[key if key not in results else f"{key}_{len(results) + 1}"] = result
     return results
 
@@ -63,16 +72,16 @@ def _doubts(table: Table) -> list[Finding]:
     return doubts
 
 
-def _filled(names: Any, values: Any) -> dict[str, float]:
+def _filled(names: Iterable[str], values: Iterable[float]) -> dict[str, float]:
     return {name: float(x) for name, x in zip(names, values, strict=True) if not np.isnan(x)}
 
 
 def _by_row(table: Table, species: list[str]) -> _DataSets:
     used = set(map(table.find, ("species", "rate", "sd")))
-    for name in filterfalse(holds_remarks, set(table.columns) - used):
+    if ignored := [x for x in table.columns if x not in used and not holds_remarks(x)]:
         raise InputError(
-            f'{table.source} has a column "{name}" that would be ignored. It may have species, '
-            "rate and sd; give units in the study, under `units`."
+            f'{table.source} has a column "{ignored[0]}" that would be ignored. It may have '
+            "species, rate and sd; give units in the study, under `units`."
         )
     spellings = {key_of(name): name for name in species}
     # Case alone tells CO from Co.
@@ -104,7 +113,8 @@ def _by_column(table: Table, species: list[str]) -> _DataSets:
         others[0].lower(), unmeasured, cutoff=0.75
     )
     # A misspelt species would silently count as not measured.
-    for name in filterfalse(holds_remarks, others[labelled:]):
+    if unknown := [x for x in (others[1:] if labelled else others) if not holds_remarks(x)]:
+        name = unknown[0]
         match = closest(name, [*species, *(f"{key} sd" for key in species)])
         hint = f'Closest: "{match}".' if match else "Remove it."
         raise InputError(f'{table.source} has a column "{name}" that is no species. {hint}')

@@ -1,0 +1,1 @@
+"""The performance of a study's plant."""

@@ -1,0 +1,1 @@
+"""The regime of substrate inhibition in a study's experiments."""

@@ -1,0 +1,1 @@
+"""Runs of a study's model, as results that a report can show."""
