@@ -61,7 +61,8 @@ def test_each_case_of_the_table_and_the_error_of_its_law(ks, ki, case, error):
 
 def test_the_verdict_names_a_simpler_law_that_holds_though_the_table_has_none():
     regime = kinetics.inhibition_regime(1, 1e4, [0, 101])
-    assert regime.case == "3.2" and "about mu_max S/(ks + S)" in regime.verdict
+    assert regime.case == "3.2"
+    assert "about mu_max S/(ks + S)" in regime.verdict
 
 
 def test_a_substrate_that_builds_up_past_its_optimum_is_not_classed_as_monod():

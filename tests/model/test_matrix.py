@@ -60,9 +60,11 @@ def test_decay_that_makes_oxygen_fails_with_the_process_and_the_amount(tmp_path)
     jw.models.nitrification().matrix.to_file(path := tmp_path / "n.toml")
     path.write_text(path.read_text().replace("O2 = -1.0, X_", "O2 = 1.0, X_"))
     check = jw.ProcessMatrix.from_file(path).continuity()
-    assert not check.balanced and list(check.imbalance.COD[["AOO_decay", "NOO_decay"]]) == [-2, -2]
+    assert not check.balanced
+    assert list(check.imbalance.COD[["AOO_decay", "NOO_decay"]]) == [-2, -2]
     assert '"AOO_decay" does not conserve COD: it is off by -2' in check.verdict
-    assert len(check.findings) == 2 and check.plot().axes
+    assert len(check.findings) == 2
+    assert check.plot().axes
 
 
 @pytest.mark.parametrize(
@@ -83,12 +85,14 @@ def test_a_rounded_constant_is_understood_and_a_wrong_one_is_not(oxygen, status)
     }
     process = {"stoichiometry": {"NH4": -1, "NO3": 1, "O2": oxygen}}
     check = jw.ProcessMatrix(components, {"p": process}, {"k": 4.57}).continuity()
-    assert check.status.COD.p == status and check.balanced == (status != "unbalanced")
+    assert check.status.COD.p == status
+    assert check.balanced == (status != "unbalanced")
 
 
 def test_a_balance_that_holds_only_at_the_present_values_is_noted():
     check = growth({"O2": "-2/3"}).continuity()
-    assert check.balanced and codes(check) == {"balanced_by_values"}
+    assert check.balanced
+    assert codes(check) == {"balanced_by_values"}
     assert not growth({"O2": "-2/3"}).continuity({"Y": 0.5}).balanced
 
 
@@ -123,13 +127,15 @@ def test_a_mistake_in_a_matrix_is_named(make, message):
 
 def test_a_models_matrix_has_the_models_values():
     matrix = jw.models.monod().with_values({"Y": 0.25}).matrix
-    assert matrix.stoichiometry().S.growth == -4 and matrix.to_model().parameters["Y"].upper == 1
+    assert matrix.stoichiometry().S.growth == -4
+    assert matrix.to_model().parameters["Y"].upper == 1
 
 
 def test_the_asm1_table_gives_the_textbook_coefficients():
     path = shared("data/gujer_matrices/asm1.tsv")
     bare = jw.ProcessMatrix.from_file(path)
-    assert (len(bare.processes), len(bare.components)) == (8, 14) and "Y_H" in bare.undefined
+    assert (len(bare.processes), len(bare.components)) == (8, 14)
+    assert "Y_H" in bare.undefined
     composition = {name: {"COD": 1} for name in ("S_I", "S_S", "X_I", "X_S")} | {
         "X_BH": {"COD": 1, "N": "i_XB"},
         "X_BA": {"COD": 1, "N": "i_XB"},
@@ -151,7 +157,8 @@ def test_the_asm1_table_gives_the_textbook_coefficients():
     assert_allclose(found.X_ND[3:5], i_xb - f_p * i_xp)
     alkalinity = [-i_xb / 14, (1 - y_h) / (40 * y_h) - i_xb / 14, -i_xb / 14 - 1 / (7 * y_a)]
     assert_allclose(found.S_ALK[:6], [*alkalinity, 0, 0, 1 / 14])
-    assert matrix.continuity().balanced and len(matrix.to_model().states) == 14
+    assert matrix.continuity().balanced
+    assert len(matrix.to_model().states) == 14
 
 
 def test_the_asm2d_table_solves_to_the_published_coefficients():
@@ -178,7 +185,8 @@ def test_the_asm2d_table_solves_to_the_published_coefficients():
     values |= {"Y_H": 0.625, "Y_PAO": 0.625, "Y_A": 0.24, "f_SI": 0, "COD_deN": 2.86}
     matrix = jw.ProcessMatrix.from_file(path, parameters=values, composition=composition)
     found = matrix.stoichiometry()
-    assert found.shape == (21, 18) and matrix.continuity().balanced
+    assert found.shape == (21, 18)
+    assert matrix.continuity().balanced
     assert_allclose(found.loc["auto_aero_growth", ["S_O2", "S_NH4"]], [-18.05, -4.24], atol=5e-3)
     assert_allclose(found.loc["hetero_growth_S_F", ["S_NH4", "S_PO4"]], [-0.022, -0.004])
     assert_allclose(found.loc["precipitation", ["S_ALK", "X_MeP"]], [0.048, 4.87], rtol=0.01)

@@ -75,7 +75,8 @@ def test_adm1s_derivatives_pass_through_its_ph():
 @pytest.mark.parametrize("name", jw.models.__all__)
 def test_each_model_has_a_source_a_time_unit_and_described_parameters(name):
     model = getattr(jw.models, name)()
-    assert model.name == name and model.time_unit
+    assert model.name == name
+    assert model.time_unit
     assert any(f"{century}" in model.description for century in (19, 20))
     assert all(parameter.description for parameter in model.parameters.values())
 
@@ -143,9 +144,8 @@ def test_respirometry_takes_up_the_oxygen_that_the_substrate_demands():
 def test_each_matrix_passes_its_continuity_check(name):
     check = getattr(jw.models, name)().matrix.continuity()
     # ADM1's product fractions are parameters that sum to 1.
-    assert check.balanced and set(codes(check)) == (
-        {"balanced_by_values"} if name == "adm1" else set()
-    )
+    assert check.balanced
+    assert set(codes(check)) == ({"balanced_by_values"} if name == "adm1" else set())
 
 
 @pytest.mark.parametrize("beta", ["0.4", "0.029"])

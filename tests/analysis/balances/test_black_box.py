@@ -93,9 +93,12 @@ def test_too_few_rates_say_what_is_determined_and_what_to_measure():
     with pytest.raises(jw.InputError, match=r"any one of g, e and c. So far, n = -0.225"):
         FERMENTATION.solve({"s": -9, "x": 1.5})
     result = FERMENTATION.reconcile({"s": -9, "x": 1.5}, 0.1)
-    assert result.stderr.n == pytest.approx(0.015) and np.isinf(result.stderr.e)
-    assert np.isnan([result.rates.e, result.p_value]).all() and "undetermined" in codes(result)
-    assert result.to_dict()["stderr"]["e"] == "inf" and "cannot be checked" in str(result)
+    assert result.stderr.n == pytest.approx(0.015)
+    assert np.isinf(result.stderr.e)
+    assert np.isnan([result.rates.e, result.p_value]).all()
+    assert "undetermined" in codes(result)
+    assert result.to_dict()["stderr"]["e"] == "inf"
+    assert "cannot be checked" in str(result)
 
 
 def test_an_element_without_a_balance_is_pointed_out():
@@ -154,7 +157,10 @@ def test_suspects_that_the_balances_see_alike_are_said_to_be():
     box = jw.BlackBox(AEROBIC | {"acetate": "C2H4O2"})
     rates = {"S": -1.0, "acetate": -0.5, "X": 1, "CO2": 1, "O2": -0.95, "NH3": -0.2}
     result = box.reconcile(rates | {"S": -1.5}, 0.01)
-    assert sorted(result.suspects) == ["S", "acetate"] and "cannot be told apart" in result.verdict
+    assert sorted(result.suspects) == ["S", "acetate"]
+    assert "cannot be told apart" in result.verdict
     two_errors = box.reconcile(rates | {"S": -1.5, "NH3": -0.5}, 0.01)
-    assert not two_errors.suspects and codes(two_errors) == {"unexplained"}
-    assert not box.reconcile(rates, 0.01).findings and result.plot().axes
+    assert not two_errors.suspects
+    assert codes(two_errors) == {"unexplained"}
+    assert not box.reconcile(rates, 0.01).findings
+    assert result.plot().axes

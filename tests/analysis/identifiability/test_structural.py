@@ -61,7 +61,9 @@ def test_a_true_twin_solution_is_a_warning_and_a_time_limit_a_note():
     assert [twin.mu2max, twin.kS2, twin.ki] == pytest.approx([0.4 * 41.85 / 5.0858, 41.85, 5.0858])
     assert codes(result) == {"several_solutions"}
     hurried = jw.structural_identifiability(problem, time_limit=1e-3)
-    assert hurried.rank == 3 and hurried.solutions.empty and codes(hurried) == {"not_solved"}
+    assert hurried.rank == 3
+    assert hurried.solutions.empty
+    assert codes(hurried) == {"not_solved"}
 
 
 @pytest.mark.quick
@@ -99,7 +101,8 @@ def test_a_second_experiment_separates_what_one_cannot():
     runs = [jw.Experiment.planned([1, 2], "x", parameters={"T": T}) for T in (12.5, 22)]
     assert jw.structural_identifiability(jw.Problem(model, runs, ["k", "theta"])).rank == 2
     varied = analyse(model, "x", ["k", "theta"], inputs={"T": ([0, 5], [12, 22])})
-    assert varied.rank == 2 and "rich_inputs" in codes(varied)
+    assert varied.rank == 2
+    assert "rich_inputs" in codes(varied)
     assert analyse(model, "x", ["k", "theta"], inputs={"T": ([0, 5], [12, 12])}).rank == 1
 
 
@@ -108,7 +111,8 @@ def test_a_model_that_is_not_rational_is_analysed_in_high_precision():
         return -jnp.exp(-a * t) * jnp.exp(-b * t) * jnp.tanh(c * x) * x**n
 
     result = analyse(one_state(rate, a=0.1, b=0.2, c=0.5, n=1.3), "x")
-    assert result.combinations == ["c", "n", "a + b"] and "1024-bit" in str(result)
+    assert result.combinations == ["c", "n", "a + b"]
+    assert "1024-bit" in str(result)
 
 
 def test_a_known_dose_breaks_a_scaling():
@@ -128,7 +132,8 @@ def test_a_guard_against_zero_does_not_make_a_model_identifiable():
         lambda t, x, v, K, g: -v * jnp.maximum(x, 0) / (g * K + g * x + 1e-12), v=1, K=1, g=1
     )
     result = analyse(model, "x")
-    assert result.rank == 2 and "guard_dropped" in codes(result)
+    assert result.rank == 2
+    assert "guard_dropped" in codes(result)
 
 
 def test_a_state_at_rest_hides_its_rate():
