@@ -205,7 +205,7 @@ class Diagnosis(PointResult):
         return Account("determined", [], f"its error is {format_percent(error)}")
 
     def _unidentifiable(self, name: str, structure: StructuralIdentifiability) -> Account:
-        local = structure._local
+        local = structure.rank_test
         group = {name, *local.partners[name]}
         for _ in local.partners:
             group |= {other for member in group for other in local.partners[member]}

@@ -4,7 +4,10 @@ import numpy as np
 import sympy
 
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.identifiability.structural.algebra.arithmetic import Balls, Exact
+from jaxwwtp._analysis.identifiability.structural.algebra.arithmetic import (
+    BallArithmetic,
+    PrimeField,
+)
 from jaxwwtp._analysis.identifiability.structural.algebra.echelon import Echelon
 from jaxwwtp._analysis.identifiability.structural.algebra.tape import Unsupported, as_fraction
 from jaxwwtp._analysis.identifiability.structural.crosscheck import rank_range
@@ -14,16 +17,16 @@ from jaxwwtp._analysis.identifiability.structural.invariants import (
     scalings,
     written_sums,
 )
-from jaxwwtp._analysis.identifiability.structural.rank import Samples, most_terms
-from jaxwwtp._analysis.identifiability.structural.result import Local, StructuralIdentifiability
+from jaxwwtp._analysis.identifiability.structural.rank import Samples, max_terms
+from jaxwwtp._analysis.identifiability.structural.result import RankTest, StructuralIdentifiability
 from jaxwwtp._analysis.identifiability.structural.series import Expansion
-from jaxwwtp._analysis.identifiability.structural.solving import Task, solve_within
+from jaxwwtp._analysis.identifiability.structural.solving import TaylorEquations, solve_within
 from jaxwwtp._analysis.identifiability.structural.systems import expansions
 from jaxwwtp._analysis.point.point import Point, point_of
 from jaxwwtp._common.errors import InputError, SolveError, as_number, listed
 from jaxwwtp._objective.problem import Problem
 
-MOST_STATES, MOST_UNKNOWNS, MOST_SOLVED = 60, 100, 4
+_MAX_STATES, _MAX_UNKNOWNS, _MAX_SOLVED = 60, 100, 4
 _LONG_SERIES = 64
 
 
@@ -32,12 +35,29 @@ def structural_identifiability(
 ) -> StructuralIdentifiability:
     """Which of the estimated values continuous, noise-free records of the outputs would determine.
 
-    All that the problem does not estimate counts as known, initial values too.
+    All that the problem does not estimate counts as known, initial values too. The test is the
+    rank of the Jacobian of the outputs' Taylor coefficients at random values of the unknowns, in
+    exact arithmetic for a rational model (Sedoglavic 2002) and in intervals for others.
 
     Args:
         problem: A problem, with or without data, or a fit.
         time_limit: Seconds in which to solve the Taylor equations of a rational model with up to
             four unknowns, for `solutions`. 0 skips that.
+
+    Returns:
+        The names that are `identifiable` and `unidentifiable`, the `combinations` that are
+        determined, and a smallest set `to_fix`.
+
+    Raises:
+        InputError: If the method does not apply: the model has over 60 states or 100 unknowns, a
+            loop, or a switch that hides part of the rank, or a run starts at a steady state.
+
+    Example:
+        >>> model = jw.Model.algebraic({"y": lambda t, p: p["a"] * p["b"] * t}, {"a": 1, "b": 2})
+        >>> experiment = jw.Experiment(pd.DataFrame({"time": [1, 2, 3], "y": [2.1, 3.9, 6.0]}))
+        >>> problem = jw.Problem(model, experiment, estimate=["a", "b"])
+        >>> jw.structural_identifiability(problem).combinations
+        ['a*b']
     """
     point = point_of(problem, "structural_identifiability")
     if as_number(time_limit, "time_limit") < 0:
@@ -53,13 +73,15 @@ def structural_identifiability(
 
 def _analyse(point: Point, time_limit: float) -> StructuralIdentifiability:
     size = len(point.chosen)
-    if len(point.problem.model.states) > MOST_STATES or size > MOST_UNKNOWNS:
-        raise Unsupported(f"it has over {MOST_STATES} states or {MOST_UNKNOWNS} unknowns")
+    if len(point.problem.model.states) > _MAX_STATES or size > _MAX_UNKNOWNS:
+        raise Unsupported(f"it has over {_MAX_STATES} states or {_MAX_UNKNOWNS} unknowns")
     parts = list(expansions(point))
-    arithmetic = Exact() if all(part.is_rational for part in parts) else Balls()
+    arithmetic = PrimeField() if all(part.is_rational for part in parts) else BallArithmetic()
     switched = list(dict.fromkeys(f'"{part.name}"' for part in parts if "switch" in part.kinds))
-    for terms in (usual := most_terms(parts, size), max(_LONG_SERIES, 2 * usual)):
-        with arithmetic.working(terms):
+    usual = max_terms(parts, size)
+    # The longer series is tried only if the numerical rank is higher than the shorter one's.
+    for terms in (usual, max(_LONG_SERIES, 2 * usual)):
+        with arithmetic.context(terms):
             samples = Samples(arithmetic, parts, list(point.theta), terms)
             rank = len(samples[0].rows)
             if switched and rank < size:
@@ -69,20 +91,22 @@ def _analyse(point: Point, time_limit: float) -> StructuralIdentifiability:
                     "Write the switch as a smooth function"
                 )
             if rank == size or rank >= _least_rank(point):
-                local = _local(point, parts, samples)
+                test = _rank_test(point, parts, samples)
                 break
     else:
         raise Unsupported(f"{terms} terms of the series show less than the outputs later do")
-    _require_seen(point, parts, rank)
-    simple = (
-        type(arithmetic) is Exact and not any(p.dosed or p.inputs for p in parts) and not switched
+    _require_observed(point, parts, rank)
+    solvable = (
+        isinstance(arithmetic, PrimeField)
+        and not any(p.dosed or p.inputs for p in parts)
+        and not switched
     )
-    if local.rank < size or size > MOST_SOLVED or not simple or not time_limit:
-        return StructuralIdentifiability(point, parts, local, [], time_limit)
+    if test.rank < size or size > _MAX_SOLVED or not solvable or not time_limit:
+        return StructuralIdentifiability(point, parts, test, [], time_limit)
     values = [as_fraction(float(f"{x:.6g}")) for x in point.theta]
-    task = Task(parts, values, samples[0].rows, terms)
+    system = TaylorEquations(parts, values, samples[0].rows, terms)
     return StructuralIdentifiability(
-        point, parts, local, solve_within(task, time_limit), time_limit
+        point, parts, test, solve_within(system, time_limit), time_limit
     )
 
 
@@ -93,7 +117,7 @@ def _least_rank(point: Point) -> int:
         return 0
 
 
-def _require_seen(point: Point, parts: list[Expansion], rank: int) -> None:
+def _require_observed(point: Point, parts: list[Expansion], rank: int) -> None:
     """Refuse a rank that rests on what happens before the first sample."""
     for run in point.problem.spec.runs:
         first, kinds = run.observations.time.min(), [p.kinds for p in parts if p.name == run.name]
@@ -106,14 +130,14 @@ def _require_seen(point: Point, parts: list[Expansion], rank: int) -> None:
             )
 
 
-def _local(point: Point, parts: list[Expansion], samples: Samples) -> Local:
+def _rank_test(point: Point, parts: list[Expansion], samples: Samples) -> RankTest:
     arithmetic, names, echelon = samples.arithmetic, point.chosen, samples[0].echelon
     size, rank, kernel = len(names), len(echelon.rows), echelon.kernel()
     moved = np.array(
         [[not arithmetic.is_zero(x) for x in vector] for vector in kernel], bool
     ).reshape(-1, size)
-    loose = np.flatnonzero(moved.any(axis=0)).tolist()
-    # A scaling is then written for each unknown initial value: a change of that state's unit.
+    unidentifiable = np.flatnonzero(moved.any(axis=0)).tolist()
+    # Initial values first, so that each gets a scaling of its own: a change of the state's unit.
     initial = [
         unknown.quantity not in point.problem.model.parameters
         for unknown in point.problem.spec.unknowns
@@ -121,20 +145,20 @@ def _local(point: Point, parts: list[Expansion], samples: Samples) -> Local:
     order = sorted(range(size), key=lambda j: (not initial[j], -j))
     symbols = [sympy.Symbol(name) for name in names]
     forms, symmetries = [], []
-    if loose:
+    if unidentifiable:
         symmetries = scalings(samples, order)
-        finder = Combinations(samples, symbols, loose, written_sums(parts, symbols))
-        forms = finder.find(rank - (size - len(loose)))
-    # What many combinations hold, such as a yield, is the natural thing to fix.
+        finder = Combinations(samples, symbols, unidentifiable, written_sums(parts, symbols))
+        forms = finder.find(rank - (size - len(unidentifiable)))
+    # Prefer to fix an unknown that appears in many combinations, such as a yield.
     order.sort(key=lambda j: -sum(symbols[j] in form.free_symbols for form in forms))
     values = dict(zip(symbols, point.theta, strict=True))
-    return Local(
+    return RankTest(
         rank=rank,
         terms=samples.terms,
         arithmetic=arithmetic.description,
         partners={
             names[j]: [names[i] for i in np.flatnonzero(moved[moved[:, j]].any(axis=0)) if i != j]
-            for j in loose
+            for j in unidentifiable
         },
         to_fix=[names[j] for j in sorted(Echelon(arithmetic, order, kernel).rows)],
         symmetries=[

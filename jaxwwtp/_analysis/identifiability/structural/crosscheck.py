@@ -1,4 +1,4 @@
-"""The numerical rank over the sampled span, which a series at time 0 can miss in either way."""
+"""The numerical rank over the sampled span, as a check on that of the series at time 0."""
 
 import numpy as np
 
@@ -7,7 +7,8 @@ from jaxwwtp._analysis.point.point import Point
 from jaxwwtp._analysis.point.scaling import without_rounding
 from jaxwwtp._experiment.run import resampled
 
-_BEYOND_DOUBT, _ROUNDING = 1e-4, 1e-11
+# A singular value above the first is surely not zero, and one below the second surely is.
+_SIGNIFICANT, _ROUNDING = 1e-4, 1e-11
 
 
 def rank_range(point: Point) -> tuple[int, int]:
@@ -25,5 +26,5 @@ def rank_range(point: Point) -> tuple[int, int]:
     # The solver's error can pass for a weak effect, so those do not count towards the least.
     strong = lengths > 1e3 * dense.precision * np.linalg.norm(predicted)
     sure = np.linalg.svd(scaled[:, strong] / lengths[strong], compute_uv=False)
-    noise = max(_BEYOND_DOUBT, 1e3 * dense.precision)
+    noise = max(_SIGNIFICANT, 1e3 * dense.precision)
     return int((sure > noise).sum()), int((values > _ROUNDING).sum())

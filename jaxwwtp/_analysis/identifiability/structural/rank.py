@@ -1,35 +1,40 @@
 """The rank of the Taylor coefficients' Jacobian at random values of the unknowns."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxwwtp._analysis.identifiability.structural.algebra.arithmetic import Exact
+from jaxwwtp._analysis.identifiability.structural.algebra.arithmetic import Arithmetic, Number
 from jaxwwtp._analysis.identifiability.structural.algebra.echelon import Echelon
+from jaxwwtp._analysis.identifiability.structural.algebra.tape import Variable
 from jaxwwtp._analysis.identifiability.structural.series import Expansion, taylor_jacobian
 
 
 class Sample(NamedTuple):
     """The Jacobian at one point, and the (order, expansion, output) of its independent rows."""
 
-    theta: list[Any]
+    theta: list[Number]
     echelon: Echelon
     rows: list[tuple[int, int, int]]
 
 
 class Samples:
-    """Random points, made as they are asked for. Use it while the arithmetic is `working`."""
+    """Random points, made as they are asked for. Use it inside the arithmetic's `context`."""
 
     def __init__(
-        self, arithmetic: Exact, expansions: Sequence[Expansion], values: Sequence[float], most: int
+        self,
+        arithmetic: Arithmetic,
+        expansions: Sequence[Expansion],
+        values: Sequence[float],
+        limit: int,
     ) -> None:
         self.arithmetic, self._expansions, self._values = arithmetic, expansions, values
         self._random = np.random.default_rng(0)  # The answer is the same at almost every point.
         size = len(values)
-        first = self._draw(min(size + 2, most))
+        first = self._draw(min(size + 2, limit))
         if first.echelon.free:
-            first = max(self._draw(most), self._draw(most), key=lambda sample: len(sample.rows))
+            first = max(self._draw(limit), self._draw(limit), key=lambda sample: len(sample.rows))
         self.terms = 1 + max((order for order, _, _ in first.rows), default=0)
         self._made = [first]
 
@@ -41,12 +46,14 @@ class Samples:
 
     def _draw(self, terms: int) -> Sample:
         arithmetic, size = self.arithmetic, len(self._values)
-        theta = [arithmetic.near(value, self._random) for value in self._values]
+        theta = [arithmetic.generic_value(value, self._random) for value in self._values]
         jacobians = []
         for expansion in self._expansions:
-            given: dict[Any, list[Any]] = {("unknown", j): [x] for j, x in enumerate(theta)}
+            given: dict[Variable, list[Number]] = {("unknown", j): [x] for j, x in enumerate(theta)}
             for name, level in expansion.inputs.items():
-                given["input", name] = [arithmetic.near(level, self._random) for _ in range(terms)]
+                given["input", name] = [
+                    arithmetic.generic_value(level, self._random) for _ in range(terms)
+                ]
             jacobians.append(taylor_jacobian(arithmetic, expansion, given, size, terms))
         echelon = Echelon(arithmetic, range(size))
         rows = [
@@ -59,7 +66,7 @@ class Samples:
         return Sample(theta, echelon, rows)
 
 
-def most_terms(expansions: Sequence[Expansion], unknowns: int) -> int:
+def max_terms(expansions: Sequence[Expansion], unknowns: int) -> int:
     """Where the search for a higher rank ends.
 
     From a general initial state, the states and the unknowns bound the order needed. A special one,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,13 @@ from jaxwwtp._analysis.identifiability.structural.solving import Solutions
 from jaxwwtp._analysis.point.point import Point, PointResult
 from jaxwwtp._common.errors import counted, listed, saying
 from jaxwwtp._common.finding import Finding, gravest_first
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Local(NamedTuple):
+class RankTest(NamedTuple):
     """What the rank shows.
 
     Attributes:
@@ -37,7 +37,11 @@ class Local(NamedTuple):
 
 
 class StructuralIdentifiability(PointResult):
-    """Local structural identifiability. Made by `structural_identifiability`."""
+    """Local structural identifiability. Made by `structural_identifiability`.
+
+    It holds for continuous records without noise, and at almost all values of the unknowns. For
+    what real samples can determine, see `collinearity`.
+    """
 
     title = "Structural identifiability"
 
@@ -45,11 +49,12 @@ class StructuralIdentifiability(PointResult):
         self,
         point: Point,
         parts: Sequence[Expansion],
-        local: Local,
+        rank_test: RankTest,
         solutions: Solutions | None,
         time_limit: float,
     ) -> None:
-        self._point, self._local, self._solutions, self._limit = point, local, solutions, time_limit
+        self._point, self._solutions, self._limit = point, solutions, time_limit
+        self.rank_test = rank_test  # for the package's own use
         self._dosed = any(part.dosed for part in parts)
         self._inputs = sorted({name for part in parts for name in part.inputs})
         self._guards = sorted({guard for part in parts for guard in part.guards})
@@ -57,7 +62,7 @@ class StructuralIdentifiability(PointResult):
     @property
     def rank(self) -> int:
         """How many independent functions of the unknowns the outputs determine."""
-        return self._local.rank
+        return self.rank_test.rank
 
     @property
     def identifiable(self) -> set[str]:
@@ -67,23 +72,23 @@ class StructuralIdentifiability(PointResult):
     @property
     def unidentifiable(self) -> set[str]:
         """The names that can change without any change in the outputs."""
-        return set(self._local.partners)
+        return set(self.rank_test.partners)
 
     @property
     def combinations(self) -> list[str]:
         """Independent functions that are determined, the identifiable names first."""
-        alone = [name for name in self._point.chosen if name not in self._local.partners]
-        return [*alone, *self._local.combinations]
+        alone = [name for name in self._point.chosen if name not in self.rank_test.partners]
+        return [*alone, *self.rank_test.combinations]
 
     @property
     def symmetries(self) -> list[dict[str, float]]:
         """Each maps names to exponents a: multiplying each by c^a changes no output."""
-        return [dict(symmetry) for symmetry in self._local.symmetries]
+        return [dict(symmetry) for symmetry in self.rank_test.symmetries]
 
     @property
     def to_fix(self) -> list[str]:
         """A smallest set whose values, once known, make all the others identifiable."""
-        return list(self._local.to_fix)
+        return list(self.rank_test.to_fix)
 
     @property
     def solutions(self) -> pd.DataFrame:
@@ -92,11 +97,8 @@ class StructuralIdentifiability(PointResult):
         `matches_all` says whether one also has the higher coefficients of the given values. The
         table is empty if the equations were not solved.
         """
-        point, space, found = (
-            self._point,
-            self._point.problem.spec.layout.space,
-            self._solutions or [],
-        )
+        point, found = self._point, self._solutions or []
+        space = self._point.problem.spec.layout.space
         values = np.array([x for x, _ in found]).reshape(len(found), len(point.chosen))
         table = pd.DataFrame(values, columns=list(point.chosen)).assign(
             within_bounds=((values >= space.lower) & (values <= space.upper)).all(axis=1),
@@ -108,100 +110,106 @@ class StructuralIdentifiability(PointResult):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        return gravest_first([*self._limits(), *self._uniqueness()])
+        return gravest_first([*self._caveats(), *self._uniqueness()])
 
     def table(self) -> pd.DataFrame:
         """For each unknown, whether it is identifiable, or else in which combinations."""
-        rows = {name: self._account(name) for name in self._point.chosen}
+        rows = {name: self._status(name) for name in self._point.chosen}
         return pd.DataFrame.from_dict(rows, "index", columns=["status", "remark"]).rename_axis(
             "parameter"
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         own = {key: getattr(self, key) for key in ("rank", "combinations", "symmetries", "to_fix")}
         own |= {key: sorted(getattr(self, key)) for key in ("identifiable", "unidentifiable")}
         own |= {"solutions": self.solutions.to_dict("records"), "settings": self.options()}
         return plain(own | self._verdict_dict())
 
-    def _account(self, name: str) -> tuple[str, str]:
-        if name not in self._local.partners:
+    def _status(self, name: str) -> tuple[str, str]:
+        if name not in self.rank_test.partners:
             return "identifiable", ""
-        if not (partners := self._local.partners[name]):
+        if not (partners := self.rank_test.partners[name]):
             return "unidentifiable", "has no effect on the outputs"
-        forms = [text for text, names in self._local.combinations.items() if name in names]
+        forms = [text for text, names in self.rank_test.combinations.items() if name in names]
         return (
             "unidentifiable",
             f"only in {min(forms, key=len)}" if forms else f"tied to {listed(partners)}",
         )
 
-    def _limits(self) -> Iterator[Finding]:
-        lacking = len(self._point.chosen) - self.rank
-        if lacking:
-            message = f"No data on these outputs can determine {listed(self._local.partners)}."
-            yield Finding("unidentifiable", "failure", message)
-        if lacking and self._dosed:
-            message = (
-                "Each dose was analysed as if it came at the start. Its timing may determine more, "
-                "so compare the rank with that of `collinearity`."
+    def _caveats(self) -> Iterator[Finding]:
+        deficient = self.rank < len(self._point.chosen)
+        if deficient:
+            cause = f"No data on these outputs can determine {listed(self.rank_test.partners)}."
+            yield Finding("unidentifiable", "failure", cause=cause)
+        if deficient and self._dosed:
+            yield Finding(
+                "doses_moved",
+                "warning",
+                cause="Each dose was analysed as if it came at the start.",
+                remedy="Its timing may determine more, so compare the rank with that of "
+                "`collinearity`.",
             )
-            yield Finding("doses_moved", "warning", message)
         if missing := self.rank - len(self.combinations):
-            message = f"No simple form was found for {counted(missing, 'more combination')}."
-            yield Finding("combinations_missing", "note", message)
+            cause = f"No simple form was found for {counted(missing, 'more combination')}."
+            yield Finding("combinations_missing", "note", cause=cause)
         if self._inputs:
-            message = (
-                f"{saying(self._inputs, 'is', 'are')} taken to vary freely. A plainer course, "
-                "such as one "
-                "step, may determine less."
+            yield Finding(
+                "rich_inputs",
+                "note",
+                cause=f"{saying(self._inputs, 'is', 'are')} taken to vary freely.",
+                detail="A plainer course, such as one step, may determine less.",
             )
-            yield Finding("rich_inputs", "note", message)
         if self._guards:
-            message = (
-                f"The added {listed(f'{x:g}' for x in self._guards)} was taken for a guard "
-                "against zero, and left out."
-            )
-            yield Finding("guard_dropped", "note", message)
+            guards = listed(f"{x:g}" for x in self._guards)
+            cause = f"The added {guards} was taken for a guard against zero, and left out."
+            yield Finding("guard_dropped", "note", cause=cause)
 
     def _uniqueness(self) -> Iterator[Finding]:
-        table = self.solutions
         if self._solutions is None:
-            message = (
+            cause = (
                 f"The Taylor equations were not solved within {self._limit:g} s, so there may be "
                 "several solutions."
             )
-            yield Finding("not_solved", "note", message)
-        elif len(others := table.iloc[1:][table.matches_all.iloc[1:]]):
-            possible = others.within_bounds.any()
-            first = others[others.within_bounds == possible].iloc[0]
-            message = (
-                f"{listed(f'{name} = {first[name]:.5g}' for name in self._point.chosen)} give the "
-                "same outputs"
-                + (
-                    ", so a fit may end at either. Set bounds that leave one."
-                    if possible
-                    else ", but outside the bounds."
-                )
+            yield Finding("not_solved", "note", cause=cause)
+            return
+        others = self.solutions.iloc[1:]
+        others = others[others.matches_all]
+        if others.empty:
+            return
+        within_bounds = others.within_bounds.any()
+        first = others[others.within_bounds == within_bounds].iloc[0]
+        values = listed(f"{name} = {first[name]:.5g}" for name in self._point.chosen)
+        if within_bounds:
+            yield Finding(
+                "several_solutions",
+                "warning",
+                cause=f"{values} give the same outputs, so a fit may end at either.",
+                remedy="Set bounds that leave one.",
             )
-            yield Finding("several_solutions", "warning" if possible else "note", message)
+        else:
+            cause = f"{values} give the same outputs, but outside the bounds."
+            yield Finding("several_solutions", "note", cause=cause)
 
-    def options(self) -> dict[str, Any]:
-        return {"arithmetic": self._local.arithmetic, "time_limit": self._limit}
+    def options(self) -> Record:
+        return {"arithmetic": self.rank_test.arithmetic, "time_limit": self._limit}
 
     def heading(self) -> str:
         return (
             f"Rank {self.rank} of {len(self._point.chosen)}, reached with "
-            f"{counted(self._local.terms, 'Taylor coefficient')}, in {self._local.arithmetic}"
+            f"{counted(self.rank_test.terms, 'Taylor coefficient')}, in {self.rank_test.arithmetic}"
         )
 
     def details(self) -> list[str]:
-        lines = [f"Unchanged by {_scaling(symmetry)}." for symmetry in self._local.symmetries]
-        if self._local.combinations:
+        lines = [f"Unchanged by {_scaling(symmetry)}." for symmetry in self.rank_test.symmetries]
+        if self.rank_test.combinations:
             lines.append(f"Determined: {', '.join(self.combinations)}.")
-        for number, row in self.solutions.iterrows() if len(self.solutions) > 1 else ():
+        if len(self.solutions) < 2:
+            return lines
+        for number, row in self.solutions.iterrows():
             values = ", ".join(f"{name} = {row[name]:.5g}" for name in self._point.chosen)
-            fate = "" if row.matches_all else "; a higher coefficient rules it out"
-            lines.append(f"Solution {number} of the first equations: {values}{fate}.")
+            remark = "" if row.matches_all else "; a higher coefficient rules it out"
+            lines.append(f"Solution {number} of the first equations: {values}{remark}.")
         return lines
 
     def conclusion(self) -> str:
@@ -215,9 +223,9 @@ class StructuralIdentifiability(PointResult):
         return "Every unknown is locally identifiable: no nearby values give the same outputs."
 
     def draw(self, figure: "Figure") -> None:
-        from jaxwwtp._plots.matrices import draw_membership
+        from jaxwwtp._analysis.identifiability.structural.plot import draw_membership
 
-        forms = {name: [name] for name in self.combinations} | self._local.combinations
+        forms = {name: [name] for name in self.combinations} | self.rank_test.combinations
         members = [[name in names for name in self._point.chosen] for names in forms.values()]
         draw_membership(figure, pd.DataFrame(members, list(forms), self._point.names))
 
@@ -225,11 +233,10 @@ class StructuralIdentifiability(PointResult):
 def _scaling(symmetry: dict[str, float]) -> str:
     def group(sign: int) -> str:
         return listed(
-            name + f" (to the power {abs(a):g})" * (abs(a) != 1)
+            name if abs(a) == 1 else f"{name} (to the power {abs(a):g})"
             for name, a in symmetry.items()
             if a * sign > 0
         )
 
-    return f"multiplying {group(1)} by any factor" + f" and dividing {group(-1)} by it" * bool(
-        group(-1)
-    )
+    text = f"multiplying {group(1)} by any factor"
+    return f"{text} and dividing {group(-1)} by it" if group(-1) else text

@@ -3,14 +3,23 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
+from jaxwwtp._analysis.identifiability.structural.algebra.arithmetic import (
+    Arithmetic,
+    Matrix,
+    Number,
+    Series,
+    SeriesArithmetic,
+)
 from jaxwwtp._analysis.identifiability.structural.algebra.tape import (
     FUNCTIONS,
     Step,
+    Variable,
     as_fraction,
-    needed,
+    dependencies,
 )
+
+Coefficients = Mapping[Variable, Sequence[Number]]  # each variable's Taylor coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +42,7 @@ class Expansion:
     rates: list[int]
     outputs: list[int]
     starts: list[int]
-    gradients: dict[int, dict[Any, int]]
+    gradients: dict[int, dict[Variable, int]]
     time: float
     inputs: dict[str, float]
     kinds: set[str]
@@ -47,77 +56,85 @@ class Expansion:
 
 
 def evaluate(
-    arithmetic: Any,
+    arithmetic: SeriesArithmetic,
     steps: Sequence[Step],
     order: Iterable[int],
-    given: Mapping[Any, Sequence[Any]],
+    given: Coefficients,
     terms: int,
-) -> dict[int, Any]:
+) -> dict[int, Series]:
     """The steps in `order` as series, from the coefficients that are `given` for each variable."""
-    found: dict[int, Any] = {}
+    found: dict[int, Series] = {}
     for i in order:
-        kind, arguments, value = steps[i]
+        kind, arguments, value, variable, _ = steps[i]
         operands = [found[j] for j in arguments]
         if kind == "add":
             found[i] = operands[0] + operands[1]
         elif kind == "multiply":
-            found[i] = arithmetic.multiply(*operands, terms)
+            found[i] = arithmetic.multiply(operands[0], operands[1], terms)
         elif kind == "constant":
             found[i] = arithmetic.series([arithmetic.number(value)], terms)
         elif kind == "variable":
-            found[i] = arithmetic.series(given[value][:terms], terms)
+            found[i] = arithmetic.series(given[variable][:terms], terms)
+        elif kind == "switch":
+            found[i] = operands[0]
         else:
-            found[i] = (
-                operands[0] if kind == "switch" else arithmetic.apply(kind, operands[0], terms)
-            )
+            found[i] = arithmetic.apply(kind, operands[0], terms)
     return found
 
 
 def expand(
-    arithmetic: Any,
+    arithmetic: SeriesArithmetic,
     expansion: Expansion,
-    given: Mapping[Any, Sequence[Any]],
+    given: Coefficients,
     terms: int,
     roots: Iterable[int],
-) -> dict[int, Any]:
+) -> dict[int, Series]:
     """The series of `roots` along the solution. `given` holds the unknowns and the inputs."""
     steps, coefficient = expansion.steps, arithmetic.coefficient
-    known = {("time", 0): [arithmetic.number(x) for x in (as_fraction(expansion.time), 1)], **given}
-    starts = evaluate(arithmetic, steps, needed(steps, expansion.starts), known, 1)
+    known: dict[Variable, Sequence[Number]] = {
+        ("time", 0): [arithmetic.number(x) for x in (as_fraction(expansion.time), 1)],
+        **given,
+    }
+    starts = evaluate(arithmetic, steps, dependencies(steps, expansion.starts), known, 1)
     states = [[coefficient(starts[i], 0)] for i in expansion.starts]
     known |= {("state", i): x for i, x in zip(expansion.states, states, strict=True)}
-    order = needed(steps, expansion.rates)
+    order = dependencies(steps, expansion.rates)
     for k in range(1, terms if states else 0):
         rates = evaluate(arithmetic, steps, order, known, k)
         for state, rate in zip(states, expansion.rates, strict=True):
             state.append(coefficient(rates[rate], k - 1) * arithmetic.number(Fraction(1, k)))
-    return evaluate(arithmetic, steps, needed(steps, roots), known, terms)
+    return evaluate(arithmetic, steps, dependencies(steps, roots), known, terms)
 
 
 def taylor_jacobian(
-    arithmetic: Any, expansion: Expansion, given: Mapping[Any, Sequence[Any]], size: int, terms: int
-) -> list[list[list[Any]]]:
+    arithmetic: Arithmetic, expansion: Expansion, given: Coefficients, size: int, terms: int
+) -> list[list[list[Number]]]:
     """By order and output, the derivatives of a coefficient by each of the `size` unknowns."""
     roots = [step for gradient in expansion.gradients.values() for step in gradient.values()]
     series = expand(arithmetic, expansion, given, terms, roots)
-    states = {("state", i): column for column, i in enumerate(expansion.states)}
-    unknowns = {("unknown", j): j for j in range(size)}
+    states: dict[Variable, int] = {
+        ("state", i): column for column, i in enumerate(expansion.states)
+    }
+    unknowns: dict[Variable, int] = {("unknown", j): j for j in range(size)}
 
-    def matrices(rows: list[int], columns: Mapping[Any, int], count: int = terms) -> list[Any]:
+    def matrices(
+        rows: list[int], columns: Mapping[Variable, int], count: int = terms
+    ) -> list[Matrix]:
         found = [arithmetic.matrix(len(rows), len(columns)) for _ in range(count)]
         for row, root in enumerate(rows):
             for key, step in expansion.gradients[root].items():
-                for k in range(count if key in columns else 0):
-                    found[k][row, columns[key]] = series[step][k]
+                if key in columns:
+                    for k in range(count):
+                        found[k][row, columns[key]] = series[step][k]
         return found
 
-    def chain(by_state: list[Any], direct: list[Any], k: int) -> Any:
-        return sum((by_state[k - j] * response[j] for j in range(k + 1) if states), direct[k])
+    def chain(by_state: list[Matrix], direct: list[Matrix], k: int) -> Matrix:
+        return sum((by_state[k - j] * sensitivity[j] for j in range(k + 1) if states), direct[k])
 
     # The variational equation, term by term: S' = (df/dx) S + df/dp.
-    response = matrices(expansion.starts, unknowns, 1)
+    sensitivity = matrices(expansion.starts, unknowns, 1)
     rates = matrices(expansion.rates, states), matrices(expansion.rates, unknowns)
     for k in range(terms - 1):
-        response.append(chain(*rates, k) * arithmetic.number(Fraction(1, k + 1)))
+        sensitivity.append(chain(*rates, k) * arithmetic.number(Fraction(1, k + 1)))
     outputs = matrices(expansion.outputs, states), matrices(expansion.outputs, unknowns)
     return [chain(*outputs, k).tolist() for k in range(terms)]

@@ -1,20 +1,26 @@
 """Each experiment of a problem as equations on a tape."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
-from jaxwwtp._analysis.identifiability.structural.algebra.tape import Tape, Unsupported, needed
+from jaxwwtp._analysis.identifiability.structural.algebra.tape import (
+    Tape,
+    Unsupported,
+    dependencies,
+)
 from jaxwwtp._analysis.identifiability.structural.algebra.tracing import record
 from jaxwwtp._analysis.identifiability.structural.series import Expansion
 from jaxwwtp._analysis.point.point import Point
+from jaxwwtp._common.arrays import Floats, Numeric
+from jaxwwtp._common.errors import as_number
 from jaxwwtp._experiment.run import Run
 from jaxwwtp._model.parameter import initial_name
 from jaxwwtp._solve.trajectory import compiled_trajectory
 
-_PROBES = 256
+_RUN_SAMPLES = 256
 
 
 def expansions(point: Point) -> Iterator[Expansion]:
@@ -50,7 +56,7 @@ def _of_run(point: Point, index: int, run: Run) -> Iterator[Expansion]:
             steps[name] = tape.variable(("input", name), np.resize(levels, times.size))
     outputs = list(run.observations.output.unique())
 
-    def rates_and_outputs(t: Any, *scalars: Any) -> list[Any]:
+    def rates_and_outputs(t: Array, *scalars: Array) -> list[Numeric]:
         x = dict(zip(model.states, scalars, strict=False))
         p = dict(zip(model.parameters, scalars[len(x) :], strict=True))
         rates = equations.rhs(t, dict(x), dict(p)) if equations.rhs else {}
@@ -68,21 +74,22 @@ def _of_run(point: Point, index: int, run: Run) -> Iterator[Expansion]:
     rates, observed = results[: len(model.states)], results[len(model.states) :]
     starts = [steps[initial_name(name)] for name in model.states]
     doses = [dose for dose in run.conditions.doses if dose.time <= run.observations.time.max()]
-    for moment in sorted({0.0, *(dose.time for dose in doses)}):
-        for name, amount in (
-            item for dose in doses if dose.time == moment for item in dose.add.items()
-        ):
+    for dose_time in sorted({0.0, *(dose.time for dose in doses)}):
+        additions = [item for dose in doses if dose.time == dose_time for item in dose.add.items()]
+        for name, amount in additions:
             i = list(model.states).index(name)
-            starts[i] = tape.add(starts[i], tape.constant(amount))
+            starts[i] = tape.add(
+                starts[i], tape.constant(as_number(amount, f'The dose of "{name}"'))
+            )
         yield _expansion(
             tape,
             run,
             rates,
             observed,
             starts,
-            float(times[0]) * (not model.states),
+            0.0 if model.states else float(times[0]),
             inputs,
-            moment > 0,
+            dose_time > 0,
         )
 
 
@@ -99,8 +106,10 @@ def _expansion(
     """The equations with their derivatives, without the states that no output depends on."""
     states: list[int] = []
     while True:
-        steps = [tape.steps[i] for i in needed(tape.steps, [*outputs, *(rates[i] for i in states)])]
-        found = sorted(s.value[1] for s in steps if s.kind == "variable" and s.value[0] == "state")
+        steps = [
+            tape.steps[i] for i in dependencies(tape.steps, [*outputs, *(rates[i] for i in states)])
+        ]
+        found = sorted(int(s.variable[1]) for s in steps if s.variable[0] == "state")
         if found == states:
             break
         states = found
@@ -108,9 +117,7 @@ def _expansion(
     if "infinite" in kinds:
         raise Unsupported("it computes with an infinite or undefined constant")
     rates, starts = [rates[i] for i in states], [starts[i] for i in states]
-    keys = {
-        s.value for s in tape.steps if s.kind == "variable" and s.value[0] in ("state", "unknown")
-    }
+    keys = {s.variable for s in tape.steps if s.variable[0] in ("state", "unknown")}
     roots = [*rates, *outputs, *starts]
     gradients = tape.gradients(roots, keys)
     return Expansion(
@@ -122,23 +129,22 @@ def _expansion(
         starts=starts,
         gradients={root: gradients[root] for root in roots},
         time=time,
-        inputs={k: x for k, x in inputs.items() if any(s.value == ("input", k) for s in steps)},
+        inputs={k: x for k, x in inputs.items() if any(s.variable == ("input", k) for s in steps)},
         kinds=kinds,
         guards=set(tape.guards),
         dosed=dosed,
     )
 
 
-def _trajectory(point: Point, run: Run, values: dict[str, float]) -> tuple[Any, Any]:
+def _trajectory(point: Point, run: Run, values: dict[str, float]) -> tuple[Floats, Floats]:
     """Times and states along a run, which show the branch that each switch takes."""
     model, sampled = point.problem.model, run.observations.time
     if not model.states:  # A curve is expanded in the midst of its data; 0 is often singular.
-        times = np.linspace(sampled.min(), sampled.max(), _PROBES)
-        return np.roll(times, -_PROBES // 2 + 7), np.zeros((_PROBES, 0))
-    times = np.linspace(0, sampled.max(), _PROBES)
-    times[0] = (
-        1e-6 * times[-1]
-    )  # Just after the start, when a state that starts on a switch has left it.
+        times = np.linspace(sampled.min(), sampled.max(), _RUN_SAMPLES)
+        return np.roll(times, -_RUN_SAMPLES // 2 + 7), np.zeros((_RUN_SAMPLES, 0))
+    times = np.linspace(0, sampled.max(), _RUN_SAMPLES)
+    # Just after the start, when a state that starts on a switch has left it.
+    times[0] = 1e-6 * times[-1]
     system = run.conditions.system(model.outputs, point.problem.spec.solver)
     scalars = tuple(map(np.float64, values.values()))
     outputs = jax.device_get(
@@ -147,7 +153,7 @@ def _trajectory(point: Point, run: Run, values: dict[str, float]) -> tuple[Any, 
     states = outputs[:, : len(model.states)]
     if not np.isfinite(states).all():
         raise Unsupported(f'it cannot be solved in "{run.name}" at these values')
-    # The solver leaves a used-up substrate a hair on either side of zero.
+    # The solver leaves a depleted state just above or below zero; count it as positive.
     peak = np.abs(states).max(axis=0)
-    spent = (np.abs(states) < 1e3 * system.precision * peak) & (states <= 0) | (peak == 0)
-    return times, np.where(spent, 1e-12 * np.where(peak > 0, peak, 1.0), states)
+    depleted = (np.abs(states) < 1e3 * system.precision * peak) & (states <= 0) | (peak == 0)
+    return times, np.where(depleted, 1e-12 * np.where(peak > 0, peak, 1.0), states)

@@ -1,23 +1,22 @@
-"""Gaussian elimination in an arithmetic that can tell a zero."""
+"""Gaussian elimination in an arithmetic with a reliable test for zero."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
-from jaxwwtp._analysis.identifiability.structural.algebra.arithmetic import Exact
+from jaxwwtp._analysis.identifiability.structural.algebra.arithmetic import Arithmetic, Number
 
 
 class Echelon:
     """A growing set of rows in reduced echelon form. Pivots go to the first columns of `order`."""
 
     def __init__(
-        self, arithmetic: Exact, order: Iterable[int], rows: Iterable[Sequence[Any]] = ()
+        self, arithmetic: Arithmetic, order: Iterable[int], rows: Iterable[Sequence[Number]] = ()
     ) -> None:
         self._arithmetic, self._order = arithmetic, list(order)
-        self.rows: dict[int, list[Any]] = {}  # by pivot
+        self.rows: dict[int, list[Number]] = {}  # by pivot
         for row in rows:
             self.add(row)
 
-    def add(self, given: Sequence[Any]) -> bool:
+    def add(self, given: Sequence[Number]) -> bool:
         """Take in a row; return whether it is independent of the others."""
         is_zero, row = self._arithmetic.is_zero, list(given)
         if not (free := self.free):
@@ -35,7 +34,9 @@ class Echelon:
         self.rows[pivot] = row
         return True
 
-    def _subtract(self, row: list[Any], other: list[Any], pivot: int, columns: list[int]) -> None:
+    def _subtract(
+        self, row: list[Number], other: list[Number], pivot: int, columns: list[int]
+    ) -> None:
         factor, row[pivot] = row[pivot], self._arithmetic.number(0)
         if not self._arithmetic.is_zero(factor):
             for j in columns:
@@ -46,7 +47,7 @@ class Echelon:
         """The columns without a pivot."""
         return [j for j in self._order if j not in self.rows]
 
-    def kernel(self) -> list[list[Any]]:
+    def kernel(self) -> list[list[Number]]:
         """For each free column, the null vector that is 1 there and 0 in the other free ones."""
         number, size = self._arithmetic.number, len(self._order)
         return [

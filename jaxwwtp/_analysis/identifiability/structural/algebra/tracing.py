@@ -3,20 +3,24 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from typing import Any
+from typing import cast
 
 import jax
 import numpy as np
+from jax import Array
+from jax.core import ShapedArray
 from jax.extend import core
+from numpy.typing import ArrayLike
 
 from jaxwwtp._analysis.identifiability.structural.algebra.tape import FUNCTIONS, Tape, Unsupported
+from jaxwwtp._common.arrays import Ints, Numeric
 
 _UNCHANGED = {"copy", "copy_p", "stop_gradient", "reduce_precision", "real", "optimization_barrier"}
 # Operations that move values about, and how many of their leading operands are such values.
 _MOVES = dict.fromkeys(["concatenate", "stack", "pad"], 10**9) | {"dynamic_update_slice": 2}
 _MOVES |= dict.fromkeys(["broadcast_in_dim", "reshape", "squeeze", "transpose", "rev", "tile"], 1)
 _MOVES |= dict.fromkeys(["slice", "dynamic_slice", "gather", "split", "unstack"], 1)
-_JUMPS: dict[str, Any] = {
+_PIECEWISE_CONSTANT: dict[str, Callable[..., ArrayLike]] = {
     "lt": np.less,
     "le": np.less_equal,
     "gt": np.greater,
@@ -32,10 +36,11 @@ _JUMPS: dict[str, Any] = {
     "ceil": np.ceil,
     "round": np.round,
 }
+_AxisPair = tuple[Sequence[int], Sequence[int]]  # of a product's left and right operands
 
 
 def record(
-    tape: Tape, function: Callable[..., Sequence[Any]], arguments: Sequence[int]
+    tape: Tape, function: Callable[..., Sequence[Numeric]], arguments: Sequence[int]
 ) -> list[int]:
     """The steps that give the scalar results of `function` of scalar `arguments`."""
     closed = jax.make_jaxpr(function)(*[jax.ShapeDtypeStruct((), float)] * len(arguments))
@@ -43,20 +48,26 @@ def record(
         return [int(x) for x in _Recorder(tape).run(closed, list(map(np.asarray, arguments)))]
 
 
-def _each(function: Callable[..., int], *arrays: Any) -> Any:
+def _elementwise(function: Callable[..., int], *arrays: ArrayLike) -> Ints:
     return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), int)
 
 
+def _aval(atom: core.Var | core.Literal) -> ShapedArray:
+    return cast(ShapedArray, atom.aval)
+
+
 class _Recorder:
+    """An interpreter of jaxprs."""
+
     def __init__(self, tape: Tape) -> None:
         self._tape, self._scalar = tape, _scalar_rules(tape)
 
-    def run(self, closed: Any, inputs: list[Any]) -> list[Any]:
+    def run(self, closed: core.ClosedJaxpr | core.Jaxpr, inputs: list[Ints]) -> list[Ints]:
         jaxpr = getattr(closed, "jaxpr", closed)
         values = [*map(self._constants, getattr(closed, "consts", ())), *inputs]
         scope = dict(zip([*jaxpr.constvars, *jaxpr.invars], values, strict=True))
 
-        def read(atom: Any) -> Any:
+        def read(atom: core.Var | core.Literal) -> Ints:
             return self._constants(atom.val) if isinstance(atom, core.Literal) else scope[atom]
 
         for equation in jaxpr.eqns:
@@ -65,17 +76,17 @@ class _Recorder:
             scope.update(zip(equation.outvars, map(np.asarray, results), strict=True))
         return list(map(read, jaxpr.outvars))
 
-    def _constants(self, values: Any) -> Any:
-        return _each(self._tape.constant, np.asarray(values, float))
+    def _constants(self, values: ArrayLike) -> Ints:
+        return _elementwise(self._tape.constant, np.asarray(values, float))
 
-    def _numbers(self, operand: Any, atom: Any) -> Any:
+    def _numbers(self, operand: Ints, atom: core.Var | core.Literal) -> np.ndarray | None:
         """An operand's values; None unless all are constants."""
-        known = [self._tape.known(i) for i in operand.flat]
+        known = [self._tape.constant_value(int(i)) for i in operand.flat]
         if None in known:
             return None
-        return np.array(known, float).reshape(operand.shape).astype(atom.aval.dtype)
+        return np.array(known, float).reshape(operand.shape).astype(_aval(atom).dtype)
 
-    def _equation(self, equation: Any, operands: list[Any]) -> Any:
+    def _equation(self, equation: core.JaxprEqn, operands: list[Ints]) -> Ints | list[Ints]:
         tape, name, settings = self._tape, equation.primitive.name, equation.params
         inner = settings.get("jaxpr", settings.get("call_jaxpr"))
         if inner is not None and name != "scan":
@@ -83,7 +94,7 @@ class _Recorder:
         if name == "cond":
             branches = [self.run(branch, operands[1:]) for branch in settings["branches"]]
             return [
-                _each(self._scalar["select_n"], operands[0], *x)
+                _elementwise(self._scalar["select_n"], operands[0], *x)
                 for x in zip(*branches, strict=True)
             ]
         if name in _UNCHANGED:
@@ -92,19 +103,29 @@ class _Recorder:
             kind = np.dtype(settings["new_dtype"])
             if kind.kind == "f":
                 return operands
-            return _each(lambda a: tape.following(tape.probes[a].astype(kind)), *operands)
+            return _elementwise(
+                lambda a: tape.piecewise_constant(tape.run_values[a].astype(kind)), *operands
+            )
         if name == "integer_pow":
-            return _each(tape.power, operands[0], tape.constant(settings["y"]))
-        if name in self._scalar and (name != "div" or equation.invars[0].aval.dtype.kind == "f"):
-            return _each(self._scalar[name], *operands)
-        if name.removeprefix("reduce_") in ("sum", "prod", "max", "min", "and", "or"):
-            rule = {"sum": "add", "prod": "mul"}.get(name[7:], name[7:])
+            return _elementwise(tape.power, operands[0], tape.constant(settings["y"]))
+        if name in self._scalar and (name != "div" or _aval(equation.invars[0]).dtype.kind == "f"):
+            return _elementwise(self._scalar[name], *operands)
+        if (reduction := name.removeprefix("reduce_")) in (
+            "sum",
+            "prod",
+            "max",
+            "min",
+            "and",
+            "or",
+        ):
+            rule = {"sum": "add", "prod": "mul"}.get(reduction, reduction)
             return self._reduce(rule, operands[0], settings["axes"])
         if name == "dot_general":
-            return self._contract(*operands, *settings["dimension_numbers"])
+            return self._contract(operands[0], operands[1], *settings["dimension_numbers"])
         numbers = [self._numbers(*pair) for pair in zip(operands, equation.invars, strict=True)]
         count = _MOVES.get(name, 0)
         if all(x is not None for x in numbers[count:]):
+            # JAX itself folds the constants, or moves the positions as if they were values.
             found = equation.primitive.bind(
                 *(np.asarray(x, float) for x in operands[:count]), *numbers[count:], **settings
             )
@@ -112,38 +133,40 @@ class _Recorder:
             return list(map(convert, found if equation.primitive.multiple_results else [found]))
         if name in ("scatter", "scatter-add", "scatter_add", "cumsum"):
             return self._linear(equation, operands, numbers)
-        hint = ", a loop or an interpolation; give a time series as an input" * (
-            name in ("while", "scan")
-        )
-        raise Unsupported(f'it uses the JAX operation "{name}"{hint}')
+        reason = f'it uses the JAX operation "{name}"'
+        if name in ("while", "scan"):
+            reason += ", a loop or an interpolation; give a time series as an input"
+        raise Unsupported(reason)
 
-    def _reduce(self, rule: str, operand: Any, axes: Sequence[int]) -> Any:
+    def _reduce(self, rule: str, operand: Ints, axes: Sequence[int]) -> Ints:
         moved = np.moveaxis(operand, axes, range(len(axes)))
         rows = moved.reshape(-1, *moved.shape[len(axes) :])
-        return reduce(partial(_each, self._scalar[rule]), rows)
+        return reduce(partial(_elementwise, self._scalar[rule]), rows)
 
-    def _contract(self, a: Any, b: Any, summed: Any, batch: Any) -> Any:
+    def _contract(self, a: Ints, b: Ints, summed: _AxisPair, batch: _AxisPair) -> Ints:
         front = len(summed[0]) + len(batch[0])
         a, b = (np.moveaxis(x, [*summed[i], *batch[i]], range(front)) for i, x in enumerate((a, b)))
         wide_a = np.expand_dims(a, tuple(range(a.ndim, a.ndim + b.ndim - front)))
         wide_b = np.expand_dims(b, tuple(range(front, a.ndim)))
         return self._reduce(
-            "add", _each(self._tape.multiply, wide_a, wide_b), range(len(summed[0]))
+            "add", _elementwise(self._tape.multiply, wide_a, wide_b), range(len(summed[0]))
         )
 
-    def _linear(self, equation: Any, operands: list[Any], numbers: list[Any]) -> Any:
+    def _linear(
+        self, equation: core.JaxprEqn, operands: list[Ints], numbers: list[np.ndarray | None]
+    ) -> Ints:
         """An operation that is linear in its float operands, from its matrix."""
         tape = self._tape
-        floats = [i for i, atom in enumerate(equation.invars) if atom.aval.dtype.kind == "f"]
+        floats = [i for i, atom in enumerate(equation.invars) if _aval(atom).dtype.kind == "f"]
         if any(x is None and i not in floats for i, x in enumerate(numbers)):
             raise Unsupported("it indexes an array by a value that varies")
 
-        def apply(given: dict[int, Any]) -> Any:
+        def apply(given: dict[int, Array]) -> Array:
             return equation.primitive.bind(
                 *(given.get(i, x) for i, x in enumerate(numbers)), **equation.params
             )
 
-        shape = equation.outvars[0].aval.shape
+        shape = _aval(equation.outvars[0]).shape
         result = np.full(math.prod(shape), tape.zero)
         for i, matrix in jax.jacfwd(apply)(
             {i: np.zeros(operands[i].shape) for i in floats}
@@ -156,7 +179,7 @@ class _Recorder:
 
 
 def _scalar_rules(tape: Tape) -> dict[str, Callable[..., int]]:
-    add, times, invert, probes = tape.add, tape.times, tape.invert, tape.probes
+    add, times, invert, run_values = tape.add, tape.times, tape.invert, tape.run_values
     exp, log = partial(tape.apply, "exp"), partial(tape.apply, "log")
 
     def power(exponent: float) -> Callable[[int], int]:
@@ -165,14 +188,14 @@ def _scalar_rules(tape: Tape) -> dict[str, Callable[..., int]]:
     def logistic(a: int) -> int:
         return invert(add(tape.one, exp(times(-1, a))))
 
-    def jump(function: Any, *operands: int) -> int:
-        return tape.following(function(*(probes[a] for a in operands)))
+    def piecewise_constant(function: Callable[..., ArrayLike], *operands: int) -> int:
+        return tape.piecewise_constant(function(*(run_values[a] for a in operands)))
 
     def larger(a: int, b: int) -> int:
-        return tape.choose(probes[b] > probes[a], [a, b])
+        return tape.select(run_values[b] > run_values[a], [a, b])
 
     def smaller(a: int, b: int) -> int:
-        return tape.choose(probes[b] < probes[a], [a, b])
+        return tape.select(run_values[b] < run_values[a], [a, b])
 
     rules: dict[str, Callable[..., int]] = {
         "add": add,
@@ -195,11 +218,14 @@ def _scalar_rules(tape: Tape) -> dict[str, Callable[..., int]]:
         "cosh": lambda a: times(0.5, add(exp(a), invert(exp(a)))),
         "tan": lambda a: tape.multiply(tape.apply("sin", a), invert(tape.apply("cos", a))),
         "erfc": lambda a: add(tape.one, times(-1, tape.apply("erf", a))),
-        "abs": lambda a: tape.choose(probes[a] < 0, [a, times(-1, a)]),
+        "abs": lambda a: tape.select(run_values[a] < 0, [a, times(-1, a)]),
         "max": larger,
         "min": smaller,
         "clamp": lambda low, a, high: smaller(larger(a, low), high),
-        "select_n": lambda which, *cases: tape.choose(probes[which], list(cases)),
+        "select_n": lambda which, *cases: tape.select(run_values[which], list(cases)),
     }
     rules |= {name: partial(tape.apply, name) for name in FUNCTIONS}
-    return rules | {name: partial(jump, function) for name, function in _JUMPS.items()}
+    return rules | {
+        name: partial(piecewise_constant, function)
+        for name, function in _PIECEWISE_CONSTANT.items()
+    }

@@ -1,4 +1,4 @@
-"""Matrices over the parameters."""
+"""The figure of the identifiable combinations."""
 
 import numpy as np
 import pandas as pd
