@@ -13,6 +13,7 @@ Ints = NDArray[np.int_]
 Flags = NDArray[np.bool_]
 # For code that runs on NumPy arrays in Python, and on JAX's in a compiled program.
 AnyArray = np.ndarray | jax.Array
+Numeric = float | AnyArray
 
 
 def array_module(*values: object) -> ModuleType:

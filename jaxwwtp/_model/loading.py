@@ -4,15 +4,18 @@ from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
+from jax import Array
+
+from jaxwwtp._common.arrays import Numeric
 from jaxwwtp._common.errors import InputError, listed, require_known
 from jaxwwtp._model.checks import ModelFunction
+from jaxwwtp._model.equations import Values
 from jaxwwtp._model.files.formats import read_model_text
 from jaxwwtp._model.files.origin import Origin
 from jaxwwtp._model.files.schema import ModelText, StateEntry, expanded
 from jaxwwtp._model.files.supplied import supplied
 from jaxwwtp._model.files.symbols import SymbolTable
 from jaxwwtp._model.formula.expression import Scope
-from jaxwwtp._model.formula.functions import Numeric
 from jaxwwtp._model.matrix.process_matrix import matrix_model
 from jaxwwtp._model.matrix.spec import MatrixSpec
 from jaxwwtp._model.model import Model, with_spec
@@ -87,5 +90,5 @@ def _from_equations(text: ModelText, origin: Origin) -> Model:
     )
 
 
-def _curve(output: ModelFunction, t: Numeric, p: Scope) -> Numeric:
+def _curve(output: ModelFunction, t: Array, p: Values) -> Numeric:
     return output(t, {}, p)

@@ -1,22 +1,24 @@
 """Which simpler law substrate inhibition reduces to (Noykova et al. 2002, Table II)."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, as_number
 from jaxwwtp._common.finding import Finding
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._common.result import Result
 from jaxwwtp._common.text import format_percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MUCH = 10.0
-_Law = Callable[[Any, float, float], Any]
+_MUCH = 10.0  # the ratio that counts as "much larger"
+_Law = Callable[[Floats, float, float], Floats]
 _FULL = "mu_max S/((ks + S)(1 + S/ki))"
 # For each case: the law in words and as mu / mu_max, and what data can then determine.
 _CASES: dict[str, tuple[str, _Law, str]] = {
@@ -34,7 +36,7 @@ _CASES: dict[str, tuple[str, _Law, str]] = {
 }
 
 
-def inhibition_regime(ks: float, ki: float, substrate: Any) -> "InhibitionRegime":
+def inhibition_regime(ks: float, ki: float, substrate: ArrayLike) -> "InhibitionRegime":
     """Classify `noncompetitive` kinetics over the concentrations that a run covers.
 
     The paper tests the initial concentration, which misleads where the substrate builds up. "Much
@@ -44,6 +46,18 @@ def inhibition_regime(ks: float, ki: float, substrate: Any) -> "InhibitionRegime
         ks: The half-saturation constant.
         ki: The inhibition constant.
         substrate: The simulated or measured concentrations, or just the least and the greatest.
+
+    Returns:
+        The `case` of Noykova et al.'s (2002) Table II, its simpler law as `approximation`, and that
+        law's greatest `error`.
+
+    Raises:
+        InputError: If a constant is not positive, or there is no positive, finite concentration.
+
+    Example:
+        >>> regime = jw.kinetics.inhibition_regime(ks=10, ki=5000, substrate=[0, 50])
+        >>> regime.case, regime.approximation
+        ('3.1', 'mu_max S/(ks + S)')
     """
     if as_number(ks, "ks") <= 0 or as_number(ki, "ki") <= 0:
         raise InputError(f"ks and ki must be positive, not {ks:g} and {ki:g}.")
@@ -95,14 +109,14 @@ class InhibitionRegime(Result):
         """A warning if the approximation is poor."""
         if self.error <= 0.25:
             return ()
-        message = f"The simpler law is up to {format_percent(self.error)} too high on this range."
-        return (Finding("poor_approximation", "warning", f"{message} Keep the full one."),)
+        cause = f"The simpler law is up to {format_percent(self.error)} too high on this range."
+        return (Finding("poor_approximation", "warning", cause=cause, remedy="Keep the full one."),)
 
     def table(self) -> pd.DataFrame:
         """mu / mu_max across the range, in full and by the approximation."""
         return self._curves(np.unique(np.linspace(self._low, self._high, 5)))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         own = {name: getattr(self, name) for name in ("case", "approximation", "optimum", "error")}
         given = {"ks": self._ks, "ki": self._ki, "range": [self._low, self._high]}
@@ -116,7 +130,7 @@ class InhibitionRegime(Result):
         )
         return float(np.abs(_CASES[case][1](*point) / _CASES["3.2"][1](*point) - 1).max())
 
-    def _curves(self, s: Any) -> pd.DataFrame:
+    def _curves(self, s: Floats) -> pd.DataFrame:
         laws = {"full": _CASES["3.2"][1], "approximation": _CASES[self.case][1]}
         columns = {name: law(s, self._ks, self._ki) for name, law in laws.items()}
         return pd.DataFrame(columns, pd.Index(s, name="S"))
@@ -127,7 +141,7 @@ class InhibitionRegime(Result):
         )
 
     def conclusion(self) -> str:
-        # The table's tests are on the constants alone, and a simpler law may do as well.
+        # The table's case may not be the simplest law that fits, so try each, simplest first.
         close = [
             case for case in ("1.1", "1.2", "2.1", "1", "2.2", "3.1") if self._error(case) < 0.05
         ]

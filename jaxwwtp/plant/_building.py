@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import pandas as pd
 
+from jaxwwtp._common.arrays import Numeric
 from jaxwwtp._common.errors import InputError, counted, require_known, require_type
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.units import convert
-from jaxwwtp._model.formula.functions import Numeric
 from jaxwwtp._model.matrix.process_matrix import ProcessMatrix
 from jaxwwtp._model.model import Model, from_spec, spec_of
 from jaxwwtp._model.parameter import Parameter, revised

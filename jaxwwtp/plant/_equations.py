@@ -8,11 +8,12 @@ from typing import TypeVar, cast
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
+from jaxwwtp._common.arrays import Numeric
 from jaxwwtp._common.errors import InputError
 from jaxwwtp._model.equations import ArrayEquations, Values
 from jaxwwtp._model.formula.expression import Scope
-from jaxwwtp._model.formula.functions import Numeric
 from jaxwwtp.plant._process import influent_measures, measure_functions
 from jaxwwtp.plant._state import Concentrations, Flowsheet, PlantState
 
@@ -48,19 +49,20 @@ class PlantEquations(ArrayEquations):
     def rates(self, t: Array, y: Array, p: Values) -> Array:
         return PlantState(self.flowsheet, t, y, p).rates()
 
-    def require_feasible(self, values: Scope) -> None:
+    def require_feasible(self, values: Mapping[str, ArrayLike]) -> None:
         flowsheet = self.flowsheet
+        numbers = {name: np.asarray(value) for name, value in values.items()}
         for tank in flowsheet.hydraulics.tanks:
-            if np.min(values[f"{tank}.V"]) <= 0:
+            if np.min(numbers[f"{tank}.V"]) <= 0:
                 raise InputError(f"The volume of {tank} must be positive.")
-        if np.max(values.get("settler.f_ns", 0)) > 1:
+        if np.max(numbers.get("settler.f_ns", 0)) > 1:
             raise InputError("settler.f_ns is a fraction, so it cannot exceed 1.")
         for tank in flowsheet.fixed_do:
-            if np.any(values[f"{tank}.DO"] >= values["SO_sat"]):
+            if np.any(numbers[f"{tank}.DO"] >= numbers["SO_sat"]):
                 raise InputError(f"The DO of {tank} must be below saturation, SO_sat.")
         # Only a controller's first action is known here. A later negative flow fails the solve.
-        acted = {loop.acts_on: values[f"{loop.name}.integral(0)"] for loop in flowsheet.loops}
-        flowsheet.hydraulics.require_feasible({**values, **acted})
+        acted = {loop.acts_on: numbers[f"{loop.name}.integral(0)"] for loop in flowsheet.loops}
+        flowsheet.hydraulics.require_feasible(numbers | acted)
 
     def measure(self, t: Array, y: Array, p: Values) -> Mapping[str, Callable[[], Numeric]]:
         state = _CachedState(self.flowsheet, t, y, p)

@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from jax import Array
 
+from jaxwwtp._common.arrays import Numeric
 from jaxwwtp._common.errors import InputError, listed
 from jaxwwtp._model.formula.expression import Scope
-from jaxwwtp._model.formula.functions import Numeric
 
 Flow = TypeVar("Flow", Array, Numeric)  # traced in a solve, and a number or a series in the checks
 

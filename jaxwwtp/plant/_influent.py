@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ _STANDARD_COLUMNS = (["t", *BENCHMARK], ["t", *list(BENCHMARK)[:-1], "TSS", "Q"]
 _OPTIONS = ("time", "time_unit", "time_format", "timezone", "columns", "units", "where")
 
 # Constants by name, a table or its file, or a table under "data" with options for reading it.
-InfluentLike = Mapping[str, object] | pd.Series | pd.DataFrame | str | os.PathLike[str]
+InfluentLike: TypeAlias = Mapping[str, object] | pd.Series | pd.DataFrame | str | os.PathLike[str]
 
 
 class Influent(NamedTuple):

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from jaxwwtp._common.arrays import Numeric
 from jaxwwtp._common.errors import InputError, as_mapping, as_number, require_known, require_type
 from jaxwwtp._model.formula.expression import Scope
-from jaxwwtp._model.formula.functions import Numeric
 from jaxwwtp._model.formula.parser import parse
 from jaxwwtp._model.matrix.process_matrix import MatrixModel, ProcessMatrix, matrix_model
 from jaxwwtp._model.matrix.spec import MatrixSpec

@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from jaxwwtp._common.arrays import Numeric
 from jaxwwtp._model.equations import Equations, Values
-from jaxwwtp._model.formula.functions import Numeric
 from jaxwwtp._model.model import Model
 from jaxwwtp.plant._hydraulics import Hydraulics
 from jaxwwtp.plant._settling import layer_rates

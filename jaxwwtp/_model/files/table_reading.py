@@ -1,11 +1,13 @@
 """A process matrix from a spreadsheet: the matrix, then blocks that open with a keyword."""
 
 import re
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from jaxwwtp._common.errors import InputError, listed, require_known
+from jaxwwtp._common.plain import Record
 from jaxwwtp._model.files.origin import coefficient_part, composition_part
+from jaxwwtp._model.files.schema import Written
 from jaxwwtp._model.formula.parser import NAME
 from jaxwwtp._tables.cells import doubtful_mark, is_number, proven_marks, read_number, text_of
 from jaxwwtp._tables.delimited import is_comment
@@ -24,11 +26,19 @@ _FIELDS = {
 }
 _RATE_HEADERS = ("rate", "rates", "process rate", "rate expression", "ρ")
 _CONSERVED = {name.lower(): name for name in ("COD", "ThOD", "N", "P", "C", "charge")}
-_TRUTHS = {"yes": True, "true": True, "x": True, "1": True, "no": False, "false": False, "0": False}
+_BOOLEANS = {
+    "yes": True,
+    "true": True,
+    "x": True,
+    "1": True,
+    "no": False,
+    "false": False,
+    "0": False,
+}
 
 
 class _Cell(NamedTuple):
-    value: Any  # None if empty
+    value: object  # None if empty
     address: str
     formula: str = ""  # that a workbook computed the value from
 
@@ -40,9 +50,7 @@ class _Cell(NamedTuple):
 _Row = list[_Cell]
 
 
-def read_tables(
-    raw: bytes, source: str, sheet: str | None
-) -> tuple[dict[str, Any], dict[str, str]]:
+def read_tables(raw: bytes, source: str, sheet: str | None) -> tuple[Record, dict[str, str]]:
     """What a TOML file would say, and the address of each formula."""
     if is_workbook(raw):
         sheets = read_sheets(raw, source, keep_formulas=True)
@@ -50,7 +58,7 @@ def read_tables(
         sheets = {"": read_grid(raw, source, sheet, spaces=False)[0]}
     trimmed = {title: _trimmed(grid) for title, grid in sheets.items()}
     sheets = {title: grid for title, (grid, _) in trimmed.items()}
-    sheets = _chosen(sheets, source, sheet) if is_workbook(raw) else sheets
+    sheets = _chosen_sheets(sheets, source, sheet) if is_workbook(raw) else sheets
     marks = proven_marks(x for grid in sheets.values() for row in grid.values() for x in row)
     reader = _Reader(source, "," if "," in marks else ".")
     for title, grid in sheets.items():
@@ -62,12 +70,13 @@ def read_tables(
 
 
 def _trimmed(grid: Grid) -> tuple[Grid, int]:
-    """A grid without titles, comments, footnotes and empty columns at its left, and their count."""
+    """A grid without titles, comments, footnotes and left margin, and that margin's width."""
     filled = {n: [i for i, x in enumerate(row) if text_of(x)] for n, row in grid.items()}
     kept = [
         n for n, row in grid.items() if filled[n] and not is_comment(text_of(row[filled[n][0]]))
     ]
     widths = [len(filled[n]) for n in kept]
+    # A leading row with one cell is a title, unless it is the header of a one-column matrix.
     while (
         len(widths) > 1
         and widths[0] == 1
@@ -75,6 +84,7 @@ def _trimmed(grid: Grid) -> tuple[Grid, int]:
         and (filled[kept[0]][0] <= filled[kept[1]][0] or widths[1] == 1)
     ):
         del kept[0], widths[0]
+    # A trailing row with one cell is a footnote, unless that cell is a name.
     while (
         len(kept) > 1
         and len(filled[kept[-1]]) == 1
@@ -85,17 +95,19 @@ def _trimmed(grid: Grid) -> tuple[Grid, int]:
     return {n: list(grid[n][margin:]) for n in kept}, margin
 
 
-def _keyword(cell: Any) -> str | None:
+def _keyword(cell: object) -> str | None:
     word = str(cell).strip().lower().removesuffix("s")
     return word if word in _FIELDS else None
 
 
-def _opens_block(row: list[Any]) -> bool:
+def _opens_block(row: Sequence[object]) -> bool:
     """A keyword followed by one of its fields: a matrix's corner may say "component" too."""
     keyword, others = _keyword(row[0]), {str(cell).strip().lower() for cell in row[1:]}
     fields = [*_FIELDS[keyword], "cod"] if keyword else []
-    # Nothing but a block of parameters, helpers, outputs or settings opens with those words.
-    return (keyword not in (None, "component") and any(others - {"none", ""})) or any(
+    # The other keywords never stand in a matrix's corner, so any further cell will do.
+    if keyword not in (None, "component") and others - {"none", ""}:
+        return True
+    return any(
         word.startswith(field)
         for word in others
         for field in fields
@@ -103,7 +115,7 @@ def _opens_block(row: list[Any]) -> bool:
     )
 
 
-def _chosen(sheets: dict[str, Grid], source: str, wanted: str | None) -> dict[str, Grid]:
+def _chosen_sheets(sheets: dict[str, Grid], source: str, wanted: str | None) -> dict[str, Grid]:
     """The matrix's sheet, and then those that open with a keyword."""
     firsts = {title: next(iter(grid.values())) for title, grid in sheets.items() if grid}
     extras = [title for title, row in firsts.items() if _opens_block(row)]
@@ -116,14 +128,16 @@ def _chosen(sheets: dict[str, Grid], source: str, wanted: str | None) -> dict[st
             )
     if wanted is None:
         marked = [title for title in others if str(firsts[title][0]).strip().lower() == "process"]
-        if len(others := marked or others) > 1:
+        others = marked or others
+        if len(others) > 1:
             raise InputError(f"{source} has the sheets {listed(others)}. Choose with `sheet`.")
     else:
-        require_known(others := [wanted], sheets, source, "sheet")
+        others = [wanted]
+        require_known(others, sheets, source, "sheet")
     return {title: sheets[title] for title in (*others, *extras)}
 
 
-def _cell(value: Any, address: str) -> _Cell:
+def _cell(value: object, address: str) -> _Cell:
     return (
         _Cell(value.value, address, value.formula)
         if isinstance(value, Computed)
@@ -140,7 +154,8 @@ def _blocks(grid: Grid, prefix: str, margin: int) -> Iterator[list[_Row]]:
             block = []
         padded = enumerate([*values, *[None] * (width - len(values))], 1 + margin)
         block.append([_cell(x, f"{prefix}cell {column_letters(i - 1)}{number}") for i, x in padded])
-    yield from [block] if block else []
+    if block:
+        yield block
 
 
 def _unnumbered(header: _Row, rows: list[_Row]) -> list[_Row]:
@@ -158,20 +173,18 @@ def _unnumbered(header: _Row, rows: list[_Row]) -> list[_Row]:
 
 
 def _may_be_quantity(title: str) -> bool:
-    """A near miss of a field must not become a conserved quantity, and go on to solve a "?"."""
-    word, misses = (
-        title.lower(),
-        ("value", "start", "min", "max", "name", "note", "remark", "comment"),
-    )
-    return bool(word) and not word.startswith(
-        (*misses, *(field[:4] for field in _FIELDS["component"]))
-    )
+    """Whether a column can be a conserved quantity. A misspelt field must not pass for one."""
+    near_misses = ("value", "start", "min", "max", "name", "note", "remark", "comment")
+    prefixes = (*near_misses, *(field[:4] for field in _FIELDS["component"]))
+    return bool(title) and not title.lower().startswith(prefixes)
 
 
 class _Reader:
+    """Gathers the blocks into the content of a model file, and notes each formula's cell."""
+
     def __init__(self, source: str, decimal: str) -> None:
         self._source, self._decimal = source, decimal
-        self._content: dict[str, Any] = {"components": {}, "processes": {}}
+        self._content: Record = {"components": {}, "processes": {}}
         self._columns: list[str] = []
         self.addresses: dict[str, str] = {}
 
@@ -186,7 +199,7 @@ class _Reader:
         else:
             self._matrix(header, rows)
 
-    def finished(self) -> dict[str, Any]:
+    def finished(self) -> Record:
         components = self._content["components"]
         if not self._content["processes"]:
             raise InputError(
@@ -209,7 +222,7 @@ class _Reader:
                 raise self._refuse(cell, f'the name "{cell.text}" is used twice.')
             seen.add(cell.text)
 
-    def _written(self, cell: _Cell, part: str = "") -> Any:
+    def _written(self, cell: _Cell, part: str = "") -> Written:
         """A number, or else the text."""
         if isinstance(cell.value, bool) or not isinstance(cell.value, str | int | float):
             raise self._refuse(
@@ -218,7 +231,7 @@ class _Reader:
             )
         self.addresses[part] = cell.address
         if part and re.search(r"[^\W\d]", cell.formula):
-            # Its stored value would not follow the parameters.
+            # Take the workbook's formula: its stored value would not change with the parameters.
             if re.search(r"[!$]|\b[A-Z]{1,2}[1-9]\d*\b", cell.formula):
                 raise self._refuse(
                     cell,
@@ -238,21 +251,21 @@ class _Reader:
         )
         return cell.text.removeprefix("=") if number is None else float(number)
 
-    def _field(self, field: str, cell: _Cell, part: str) -> Any:
+    def _field(self, field: str, cell: _Cell, part: str) -> Written | bool:
         if field in ("unit", "description"):
             return cell.text
         if field == "exchange":
-            if cell.text.lower() not in _TRUTHS:
+            if cell.text.lower() not in _BOOLEANS:
                 raise self._refuse(
                     cell,
                     f'exchange must be yes or no, not "{cell.text}". In a CSV file, quote a '
                     "formula that has commas.",
                 )
-            return _TRUTHS[cell.text.lower()]
-        if (
-            isinstance(value := self._written(cell, part * (field == "formula")), str)
-            and field != "formula"
-        ):
+            return _BOOLEANS[cell.text.lower()]
+        if field == "formula":
+            return self._written(cell, part)
+        value = self._written(cell)
+        if isinstance(value, str):
             if value.lower().lstrip("+-") != "inf":
                 raise self._refuse(cell, f'the {field} must be a number, not "{value}".')
             return float(value)
@@ -283,7 +296,7 @@ class _Reader:
                     self._content["components"].setdefault(names[i], {})["unit"] = filled[i].text
                 continue
             quantity = None if filled.keys() & special else _CONSERVED.get(label.text.lower())
-            entry: dict[str, Any] = {"stoichiometry": {}}
+            entry: Record = {"stoichiometry": {}}
             for i, cell in filled.items():
                 if special.get(i) == "rate":
                     entry["rate"] = self._written(cell, f'rate of "{label.text}"')

@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from jaxwwtp._model.formula.functions import FUNCTIONS, Numeric
+from jaxwwtp._common.arrays import Numeric
+from jaxwwtp._model.formula.functions import FUNCTIONS
 
 Scope = Mapping[str, Numeric]  # the value of each name
 

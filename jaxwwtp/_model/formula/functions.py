@@ -8,10 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwwtp import kinetics
-from jaxwwtp._common.arrays import AnyArray
-
-# A number in Python, or in a compiled program a traced array.
-Numeric = float | AnyArray
+from jaxwwtp._common.arrays import Numeric
 
 
 class Function(NamedTuple):

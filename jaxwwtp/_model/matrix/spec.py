@@ -9,13 +9,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from jaxwwtp._common.arrays import Numeric
 from jaxwwtp._common.errors import InputError, as_mapping, as_number, require_known
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._model.files.origin import Origin, coefficient_part
 from jaxwwtp._model.files.schema import ComponentEntry, ModelText, expanded
 from jaxwwtp._model.files.symbols import SymbolTable
 from jaxwwtp._model.formula.expression import Formula, Scope
-from jaxwwtp._model.formula.functions import Numeric
 from jaxwwtp._model.matrix.continuity import Continuity, check_continuity
 from jaxwwtp._model.matrix.stoichiometry import Stoichiometry
 from jaxwwtp._model.parameter import Parameter

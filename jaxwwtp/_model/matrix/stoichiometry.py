@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxwwtp._common.arrays import Numeric
 from jaxwwtp._common.errors import InputError, listed, require_known
 from jaxwwtp._model.files.origin import Origin, coefficient_part, composition_part
 from jaxwwtp._model.files.schema import ComponentEntry, ProcessEntry
 from jaxwwtp._model.files.symbols import SymbolTable
 from jaxwwtp._model.formula.expression import Formula, Scope
-from jaxwwtp._model.formula.functions import Numeric
 
 Rows = dict[str, dict[str, Numeric]]  # sparse: a missing entry is zero
 _CONSTANT = ""  # the key of an equation's constant term; no component has this name
@@ -114,14 +114,17 @@ class Stoichiometry:
         unsolved = list(self.unknown[process])
         order: list[tuple[str, str]] = []
         equations = _equations({}, unsolved, composition)
-        sizes = {q: max(map(abs, row.values()), default=0) for q, row in equations.items()}
+        sizes = {
+            q: max((abs(float(x)) for x in row.values()), default=0.0)
+            for q, row in equations.items()
+        }
         while unsolved:
             options = [
                 # First the balances with the fewest unknowns, as one would solve them by hand.
                 (sum(key in unsolved for key in row), -abs(float(row[key])) / sizes[q], q, key)
                 for q, row in equations.items()
                 for key in unsolved
-                if q not in dict(order) and abs(row.get(key, 0)) > 1e-9 * sizes[q]
+                if q not in dict(order) and abs(float(row.get(key, 0))) > 1e-9 * sizes[q]
             ]
             if not options:
                 raise InputError(self._unsolvable(process, unsolved, composition))
