@@ -26,7 +26,8 @@ def test_the_cache_is_used_and_survives_damage(tmp_path):
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").write_text("")
     result = simulate(tmp_path / "file" / "cache")
-    assert result.stdout.startswith("time,DO") and not result.stderr
+    assert result.stdout.startswith("time,DO")
+    assert not result.stderr
 
 
 @pytest.mark.quick
@@ -36,3 +37,9 @@ def test_a_fit_imports_nothing_that_it_does_not_need():
     )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"scipy.stats", "matplotlib", "sympy", "pint", "openpyxl", "optax"} & set(loaded)
+
+
+def test_the_registry_stays_out_of_a_plain_fit():
+    script = "import sys, jaxwwtp as jw; jw.Model, jw.Problem, jw.fit; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"jaxwwtp._analysis.registry", "pydantic", "jinja2", "matplotlib"} & set(loaded)

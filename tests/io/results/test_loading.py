@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import jaxwwtp as jw
 
-from examples import DECAY, decay_data
+from examples import DECAY, decay_data, line_fit
 from shared_data import ROOT
 
 
@@ -95,6 +95,20 @@ def test_a_plant_is_rebuilt_from_its_parts(tmp_path):
     )
     fit = jw.fit(jw.synthesize(problem, 0))
     assert_same_fit(again(tmp_path, fit)["fit"], fit)
+
+
+@pytest.mark.parametrize("stored", [None, "comparison"])
+def test_a_comparison_is_found_under_both_of_its_names(tmp_path, stored):
+    ranking = jw.compare({"free": line_fit(), "known sd": line_fit(sd=0.2)})
+    loaded = again(tmp_path, {stored: ranking} if stored else ranking)
+    assert list(loaded) == [stored or "compare"]
+    for name in ("compare", "comparison"):
+        assert name in loaded
+        assert loaded[name].verdict == ranking.verdict
+        assert loaded.get(name) is loaded[name]
+    assert "compare_2" not in loaded
+    with pytest.raises(KeyError):
+        loaded["bootstrap"]
 
 
 def test_results_of_format_1_load_whole():

@@ -104,7 +104,8 @@ def test_a_model_alone_has_a_steady_state(run):
 
 def test_a_given_point_is_judged_with_noise_from_a_quiet_stretch(run):
     results = run(STUDY + "[noise]\nquiet = [4, 6]\n[evaluate]\nparameters = { k = 1.4 }")
-    assert list(results["fit"].estimates) == [1.4, 2.0] and not results["fit"].converged
+    assert list(results["fit"].estimates) == [1.4, 2.0]
+    assert not results["fit"].converged
     assert pytest.approx(run.data.S[TIMES >= 4].std()) == results["fit"].noise_sd.S
 
 

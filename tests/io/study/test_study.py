@@ -37,7 +37,8 @@ def test_the_measured_respirogram_runs_from_a_study_file_to_a_report(tmp_path):
     assert saved["fit"]["sse"] / 1440**2 == pytest.approx(0.71755, rel=1e-5)
     assert (len(results["bootstrap"].samples), results["bootstrap"].failed) == (1000, 0)
     page = (tmp_path / "report.html").read_text()
-    assert hashlib.sha256(data.read_bytes()).hexdigest() in page and "too narrow" in page
+    assert hashlib.sha256(data.read_bytes()).hexdigest() in page
+    assert "too narrow" in page
 
 
 @pytest.mark.parametrize(
@@ -55,6 +56,9 @@ def test_the_measured_respirogram_runs_from_a_study_file_to_a_report(tmp_path):
         (STUDY.replace("first_order", "first-order"), 'Closest: "first_order"'),
         (STUDY.replace("bod.csv", "BOD.csv"), 'Closest: "bod.csv"'),
         (STUDY.replace("format = 1", "format = 2"), "upgrade jaxwwtp"),
+        (STUDY + "[monte_carlo]\nsource = 'bootstrap'", 'to draw from called "bootstrap"'),
+        (STUDY + "[mcmc]\npriors = { k = { uniform = [2, 1] } }", "impossible distribution"),
+        (STUDY + "[performance]", "is for a plant"),
         (STUDY + "time = ", "not valid TOML"),
     ],
 )
@@ -82,3 +86,48 @@ def test_an_analysis_that_cannot_run_leaves_the_fit_saved(write, tmp_path):
     with pytest.raises(jw.Error, match="bootstrap could not be run"):
         jw.run_study(write(STUDY + "[fit]\nmax_iterations = 1\n[bootstrap]"), tmp_path)
     assert "bootstrap could not be run" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.slow
+def test_tables_become_arguments_and_a_subset_is_selected_before_the_fit(write, tmp_path):
+    more = """
+    [sensitivity]
+    times = { start = 1, end = 3, step = 1 }
+    [collinearity]
+    select = true
+    threshold = 1.01
+    [sandwich]
+    [bootstrap]
+    samples = 20
+    [monte_carlo]
+    source = "bootstrap"
+    samples = 20
+    times = { end = 2, step = 1 }
+    [global_sensitivity]
+    samples = 16
+    parameters = ["y_max", "k"]
+    distributions = { y_max = { uniform = [15, 25] }, k = { lognormal = [0.5, 0.1] } }
+    [diagnosis]
+    propose = false
+    """
+    results = jw.run_study(write(STUDY + more), tmp_path / "out")
+    before, after = ["sensitivity", "collinearity"], ["monte_carlo", "global_sensitivity"]
+    assert list(results) == [
+        *before,
+        "fit",
+        "diagnosis",
+        "sandwich",
+        "bootstrap",
+        *after,
+        "intervals",
+    ]
+    assert results["sensitivity"].fit is None
+    (selected,) = results["fit"].estimates.index
+    assert results["collinearity"].selected == [selected]
+    assert "subset" in {finding.code for finding in results["fit"].findings}
+    assert set(results["monte_carlo"].samples[selected]) <= set(
+        results["bootstrap"].samples[selected]
+    )
+    assert "The leading parameters over time" in (tmp_path / "out/report.html").read_text()
+    saved = jw.load(jw.save(*results.values(), path=tmp_path / "again.json"))
+    assert saved.keys() == results.keys()
