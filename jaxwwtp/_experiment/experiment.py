@@ -17,6 +17,7 @@ from jaxwwtp._common.arrays import AnyArray
 from jaxwwtp._common.errors import InputError, as_count, as_mapping, require_type, suggestion
 from jaxwwtp._experiment.spec import ExperimentSpec
 from jaxwwtp._model.dose import Dose
+from jaxwwtp._model.model import Quantities
 from jaxwwtp._simulation.conditions import as_doses
 from jaxwwtp._simulation.inputs import as_input
 from jaxwwtp._tables.reading import read_table
@@ -93,8 +94,8 @@ class Experiment:
         time_unit: str | None = None,
         columns: Mapping[str, str | Sequence[str]] | None = None,
         units: Mapping[str, str] | None = None,
-        initial: Mapping[str, float] | None = None,
-        parameters: Mapping[str, float] | None = None,
+        initial: Quantities | None = None,
+        parameters: Quantities | None = None,
         doses: Iterable[Dose] = (),
         inputs: Mapping[str, str | pd.Series | tuple[ArrayLike, ArrayLike]] | None = None,
         noise: Noise | None = None,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from jaxwwtp._common.plain import Record
 from jaxwwtp._model.dose import Dose
+from jaxwwtp._model.model import Quantities
 from jaxwwtp._simulation.inputs import Input
 from jaxwwtp._tables.table import Table
 from jaxwwtp._tables.times.clock import Timing
@@ -33,8 +34,8 @@ class ExperimentSpec:
     every: int
     columns: dict[str, list[str]] | None
     units: dict[str, str]
-    initial: Mapping[str, float]
-    parameters: Mapping[str, float]
+    initial: Quantities
+    parameters: Quantities
     doses: tuple[Dose, ...]
     inputs: Mapping[str, str | Input]
     noise: Noise | None

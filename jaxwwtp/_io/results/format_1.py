@@ -96,7 +96,7 @@ def _experiment(
         doses=[Dose(**dose) for dose in entry["doses"]],
         inputs=inputs,
         noise=own,
-        start=mode if model.states and mode != "settled" else None,
+        start=mode if model.spec.states and mode != "settled" else None,
         at_steady_state=mode == "settled",
         synthetic=entry["synthetic"],
     )
@@ -111,7 +111,7 @@ def _inferred_cells(model: Model, entry: Record, data: pd.DataFrame) -> Record:
     regressors = {
         name: np.interp(data.time, x["times"], x["values"])
         for name, x in entry["inputs"].items()
-        if not model.states
+        if not model.spec.states
     }
     column = data.groupby([data.output, replicate], sort=False).ngroup()
     return {"column": column, "below": None, "regressors": regressors}

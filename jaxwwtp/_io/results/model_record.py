@@ -1,14 +1,15 @@
 """A model as plain data, and back. Formulas are stored as text; Python code never is."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
 from jaxwwtp import models
 from jaxwwtp._common.errors import InputError, listed
 from jaxwwtp._common.finding import Finding
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._common.toml_files import validated
 from jaxwwtp._model.files.origin import Origin
 from jaxwwtp._model.files.schema import ModelText
@@ -20,11 +21,13 @@ from jaxwwtp._model.spec import Pattern, SourceFile
 from jaxwwtp.plant import Controller, IdealSettler, Stream, TakacsSettler, Tank
 from jaxwwtp.plant._building import Plant, PlantSpec, assemble
 from jaxwwtp.plant._influent import Influent
+from jaxwwtp.plant._parts import Settler
 
-_PARTS = {kind.__name__: kind for kind in (Controller, IdealSettler, Stream, TakacsSettler, Tank)}
+Part = TypeVar("Part")
+_SETTLERS: dict[str, type[Settler]] = {"IdealSettler": IdealSettler, "TakacsSettler": TakacsSettler}
 
 
-def definition_of(model: Model) -> dict[str, Any] | None:
+def definition_of(model: Model) -> Record | None:
     """What rebuilds a model's equations; None if they are a Python function."""
     text = model.matrix_spec.text if isinstance(model, MatrixModel) else model.spec.text
     if isinstance(model, Plant):
@@ -45,15 +48,15 @@ def definition_of(model: Model) -> dict[str, Any] | None:
     return plain(record | about)
 
 
-def _plant_record(spec: PlantSpec) -> dict[str, Any]:
-    def part(each: Any) -> dict[str, Any]:
+def _plant_record(spec: PlantSpec) -> Record:
+    def part(each: Tank | Stream | Controller | Settler) -> Record:
         return {"kind": type(each).__name__} | dataclasses.asdict(each)
 
     feed = spec.influent
-    record = {
-        key: list(map(part, getattr(spec, key))) for key in ("tanks", "streams", "controllers")
-    }
-    return record | {
+    return {
+        "tanks": [part(tank) for tank in spec.tanks],
+        "streams": [part(stream) for stream in spec.streams],
+        "controllers": [part(controller) for controller in spec.controllers],
         "settler": spec.settler and part(spec.settler),
         "levels": feed.levels,
         "patterns": {name: pattern._asdict() for name, pattern in feed.patterns.items()},
@@ -66,13 +69,13 @@ def _plant_record(spec: PlantSpec) -> dict[str, Any]:
     }
 
 
-def parameter_from(record: dict[str, Any]) -> Parameter:
+def parameter_from(record: Record) -> Parameter:
     """The Parameter whose fields are in a record."""
     value, lower, upper = (float(record[key]) for key in ("value", "lower", "upper"))
     return Parameter(value, lower, upper, record["unit"], record["description"])
 
 
-def model_from(record: dict[str, Any], given: Model | None) -> Model:
+def model_from(record: Record, given: Model | None) -> Model:
     """The saved model with its saved values. The equations are those of `given`, if any."""
     if given is not None:
         model = given
@@ -85,34 +88,41 @@ def model_from(record: dict[str, Any], given: Model | None) -> Model:
             f'The equations of the model "{record["name"]}" are not in the results, which hold no '
             "code. Pass the model as `model`."
         )
-    for kind in ("parameters", "states"):
-        if odd := sorted(getattr(model, kind).keys() ^ record[kind].keys()):
-            raise InputError(f"The model's {kind} differ from the saved ones in {listed(odd)}.")
-    values = (
-        {k: parameter_from(x) for k, x in record[key].items()} for key in ("parameters", "states")
+    model = model.with_values(
+        _saved_values(record, "parameters", model.spec.parameters),
+        _saved_values(record, "states", model.spec.states),
     )
     file = SourceFile(record["file"], record["sha256"])
-    return with_spec(model.with_values(*values), file=file, description=record["description"])
+    return with_spec(model, file=file, description=record["description"])
 
 
-def _rebuilt(definition: dict[str, Any], origin: Origin) -> Model:
+def _saved_values(record: Record, kind: str, own: Mapping[str, Parameter]) -> dict[str, Parameter]:
+    """The saved parameters or states, which must have the same names as the model's `own`."""
+    if odd := sorted(own.keys() ^ record[kind].keys()):
+        raise InputError(f"The model's {kind} differ from the saved ones in {listed(odd)}.")
+    return {name: parameter_from(saved) for name, saved in record[kind].items()}
+
+
+def _rebuilt(definition: Record, origin: Origin) -> Model:
     if "text" in definition:
         model = model_of(
-            validated(ModelText, _unbounded(definition["text"]), "The saved model"), origin
+            validated(ModelText, _with_infinite_bounds(definition["text"]), "The saved model"),
+            origin,
         )
     else:
         saved = definition["plant"]
+        settler = saved["settler"] and _part(_SETTLERS[saved["settler"]["kind"]], saved["settler"])
         patterns = {
             name: Pattern(np.array(x["times"]), np.array(x["factors"]), float(x["period"]))
             for name, x in saved["patterns"].items()
         }
         model = assemble(
             _rebuilt(saved["process"], origin),
-            list(map(_part, saved["tanks"])),
+            [_part(Tank, tank) for tank in saved["tanks"]],
             Influent(saved["levels"], patterns),
-            saved["settler"] and _part(saved["settler"]),
-            list(map(_part, saved["streams"])),
-            list(map(_part, saved["controllers"])),
+            settler,
+            [_part(Stream, stream) for stream in saved["streams"]],
+            [_part(Controller, controller) for controller in saved["controllers"]],
             name=definition["name"],
             **saved["options"],
         )
@@ -122,20 +132,25 @@ def _rebuilt(definition: dict[str, Any], origin: Origin) -> Model:
     )
 
 
-def _unbounded(content: Any) -> Any:
-    """A model's text with numbers again for its infinite bounds."""
-    if not isinstance(content, dict):
-        return content
-    return {
-        key: float(x) if key in ("lower", "upper") and x in ("inf", "-inf") else _unbounded(x)
-        for key, x in content.items()
-    }
+def _with_infinite_bounds(text: Record) -> Record:
+    """A model's text with numbers for the bounds that JSON holds as "inf" and "-inf"."""
+    restored = dict(text)
+    for key, value in text.items():
+        if isinstance(value, dict):
+            restored[key] = _with_infinite_bounds(value)
+        elif key in ("lower", "upper") and value in ("inf", "-inf"):
+            restored[key] = float(value)
+    return restored
 
 
-def _part(record: dict[str, Any]) -> Any:
+def _part(kind: type[Part], record: Record) -> Part:
+    """A tank, a stream, a controller or a settler from its saved fields."""
     fields = {key: x for key, x in record.items() if key != "kind"}
     if fields.get("limits"):
         fields["limits"] = tuple(map(float, fields["limits"]))
-    for name, value in fields.get("parameters", {}).items():
-        fields["parameters"][name] = parameter_from(value) if isinstance(value, dict) else value
-    return _PARTS[record["kind"]](**fields)
+    if fields.get("parameters"):
+        fields["parameters"] = {
+            name: parameter_from(value) if isinstance(value, dict) else value
+            for name, value in fields["parameters"].items()
+        }
+    return kind(**fields)
