@@ -35,7 +35,7 @@ def test_a_format_1_model_file_opens_whole(suffix):
     assert model.matrix.stoichiometry().DO.growth == pytest.approx(-0.22 / 0.78)
 
 
-@pytest.mark.parametrize("name", ["results_1_full.json"])
+@pytest.mark.parametrize("name", ["results_1_full.json", "results_2.json"])
 def test_saved_results_open_whole(name, tmp_path):
     saved, loaded = json.loads((HERE / name).read_text()), jw.load(HERE / name)
     fit, data = loaded["fit"], loaded["fit"].problem.data

@@ -12,6 +12,7 @@ from jaxwwtp._io.results.problem_record import problem_from, problem_record
 
 REAERATION = jw.models.reaeration()
 CURVE = jw.Model.algebraic({"y": lambda t, p: p["a"] * t + p["x"]}, {"a": 1, "x": 0})
+LAYERS = jw.Model(lambda t, x, p: {"S": -p["k"] * x["S"]}, {"S": [4.0, 2.0]}, {"k": np.ones(2)})
 EXPLICIT = jw.Solver("tsit5")  # "auto" would compile a probe for stiffness.
 
 
@@ -59,16 +60,25 @@ def planned():
     return jw.Problem(REAERATION, experiment, ["kLa"], solver=EXPLICIT)
 
 
+def with_arrays():
+    frame = pd.DataFrame({"time": [1, 2, 3], "S[0]": [1.4, 0.6, 0.2], "S[1]": [0.7, None, 0.1]})
+    experiment = jw.Experiment(frame, initial={"S": [3, 1]}, doses=[jw.Dose(2.5, {"S": [1, 2]})])
+    return jw.Problem(LAYERS, experiment, ["k", "S[0](0)"], solver=EXPLICIT)
+
+
+PROBLEMS = [awkward, with_regressors, steady_states, planned, with_arrays]
+
+
 def stored(problem):
     return json.loads(json.dumps(problem_record(problem), allow_nan=False))
 
 
 def rebuilt(record):
-    model = CURVE if record["model"]["definition"] is None else None
+    model = {CURVE.name: CURVE, LAYERS.name: LAYERS}.get(record["model"]["name"])
     return problem_from({"format": 2, "problem": record}, model)
 
 
-@pytest.mark.parametrize("make", [awkward, with_regressors, steady_states, planned])
+@pytest.mark.parametrize("make", PROBLEMS)
 def test_a_record_gives_the_same_problem_and_the_same_record(make):
     problem = make()
     loaded = rebuilt(stored(problem))
@@ -77,7 +87,7 @@ def test_a_record_gives_the_same_problem_and_the_same_record(make):
     assert stored(loaded) == stored(problem)
 
 
-@pytest.mark.parametrize("make", [awkward, with_regressors, steady_states, planned])
+@pytest.mark.parametrize("make", PROBLEMS)
 def test_loaded_experiments_serve_a_new_problem(make):
     problem = make()
     loaded = rebuilt(stored(problem))
