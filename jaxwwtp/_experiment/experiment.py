@@ -282,7 +282,7 @@ def experiment_of(spec: ExperimentSpec) -> Experiment:
     return experiment
 
 
-def with_spec(experiment: AnyExperiment, **changes: Any) -> AnyExperiment:  # noqa: ANN401  As in `replace`.
+def with_spec(experiment: AnyExperiment, **changes: Any) -> AnyExperiment:  # noqa: ANN401  Each field has its type.
     """A copy of an experiment with other fields of its spec."""
     changed = copy.copy(experiment)
     changed.spec = dataclasses.replace(experiment.spec, **changes)

@@ -135,6 +135,14 @@ def test_what_is_not_applied_is_named(problem_of, content, options, words):
     assert words in doubts(problem_of(content, **options))
 
 
+def test_a_doubtful_number_among_the_times_is_a_warning_about_the_clock(problem_of):
+    findings = problem_of("time;S\n0;9\n1.250;7\n2.500;5\n").spec.findings
+    (finding,) = (f for f in findings if f.severity == "warning")
+    assert finding.code == "clock"
+    assert finding.cause.endswith('row 3, column "time": "1.250" is read as 1.25.')
+    assert "`decimal`" in finding.remedy
+
+
 def test_rates_in_another_unit_than_the_models_time_are_named(problem_of):
     rate = {"k": jw.Parameter(2, unit="1/h")}
     daily = jw.Model(lambda t, x, p: {"S": -p["k"] * x["S"]}, {"S": 10.0}, rate)

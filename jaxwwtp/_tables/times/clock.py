@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -243,7 +243,8 @@ def _inside(values: Floats, ends: list[float | None], source: str) -> Flags:
 
 
 def _of_numbers(table: Table, column: str, timing: Timing) -> Elapsed:
-    values, _, doubts = table.read(column)
+    values, _, own_doubts = table.read(column)
+    doubts = tuple(replace(doubt, code="clock") for doubt in own_doubts)
 
     def number(given: object, what: str) -> float:
         return as_number(
