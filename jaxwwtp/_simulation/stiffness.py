@@ -8,21 +8,23 @@ explicit method.
 import dataclasses
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
 import scipy
 from jax.core import Tracer
 
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._model.model import Model
 from jaxwwtp._model.solver import Solver
 from jaxwwtp._simulation.conditions import Conditions
 from jaxwwtp._simulation.inputs import Input
 from jaxwwtp._solve.trajectory import System
 
+_Value = TypeVar("_Value")
 _STABLE = 3.0  # the step times the largest eigenvalue, up to which an explicit method is stable
 _FEW_STEPS, _MOST_SEGMENTS = 1000, 12
 _lsoda = threading.Lock()  # It keeps global state.
@@ -30,7 +32,7 @@ _rate = jax.jit(System.rate, static_argnums=0)
 
 
 def first_choice(model: Model, solver: Solver) -> Solver:
-    """`solver`, with "auto" settled from what is known without a look at the solution."""
+    """`solver`, with "auto" resolved from what is known without a look at the solution."""
     if solver.method != "auto":
         return solver
     too_fine = model.spec.auto_method == "rkc" and solver.rtol < 1e-7  # for a method of order 2
@@ -45,7 +47,7 @@ def implicit(solver: Solver) -> Solver:
 
 
 def chosen(solver: Solver, runs: list[tuple[Conditions, float]]) -> Solver:
-    """`solver` with "auto" settled, for runs that each go on until a time."""
+    """`solver` with "auto" resolved, for runs that each go on until a time."""
     model = runs[0][0].model
     with jax.ensure_compile_time_eval():
         if (
@@ -60,7 +62,7 @@ def chosen(solver: Solver, runs: list[tuple[Conditions, float]]) -> Solver:
 def _concrete(conditions: Conditions) -> Conditions:
     """The conditions without what JAX is tracing, for which the model's own values stand in."""
 
-    def known(values: Mapping[str, Any]) -> dict[str, Any]:
+    def known(values: Mapping[str, _Value]) -> dict[str, _Value]:
         return {
             k: x
             for k, x in values.items()
@@ -84,10 +86,10 @@ def _is_stiff(conditions: Conditions, end: float, solver: Solver) -> bool:
         values[len(conditions.model.parameters) :],
         np.append(forcing.stops[forcing.stops < end], end),
     )
-    needed = rough = 0.0
+    explicit_steps = lsoda_steps = 0.0
     for segment, (t0, t1) in enumerate(pairwise(stops[: _MOST_SEGMENTS + 1])):
 
-        def rate(t: float, y: Any, segment: int = segment) -> Any:
+        def rate(t: float, y: Floats, segment: int = segment) -> Floats:
             return np.asarray(_rate(system, np.float64(t), y, segment, args))
 
         due = forcing.dose_segments == segment
@@ -107,23 +109,25 @@ def _is_stiff(conditions: Conditions, end: float, solver: Solver) -> bool:
                 _spectral_radius(rate, t, x, floor)
                 for t, x in zip(times[1:], path[1:], strict=True)
             ]
-            needed += np.mean(radii) * (t1 - t0) / _STABLE
-        y, rough = path[-1], rough + report["nst"][-1]
+            explicit_steps += np.mean(radii) * (t1 - t0) / _STABLE
+        y, lsoda_steps = path[-1], lsoda_steps + report["nst"][-1]
     # A rough count of the explicit steps that cost as much as an implicit one.
     cost, share = 3 + y.size / 4 + y.size**2 / 100, t1 / end
-    steps = rough * max((1e-5 / solver.rtol) ** 0.25, 1)
+    implicit_steps = lsoda_steps * max((1e-5 / solver.rtol) ** 0.25, 1)
     return bool(
-        needed / share > solver.max_steps / 4
-        or (needed / share > _FEW_STEPS and needed > cost * steps)
+        explicit_steps / share > solver.max_steps / 4
+        or (explicit_steps / share > _FEW_STEPS and explicit_steps > cost * implicit_steps)
     )
 
 
-def _spectral_radius(rate: Any, t: float, y: Any, floor: float) -> float:
+def _spectral_radius(
+    rate: Callable[[float, Floats], Floats], t: float, y: Floats, floor: float
+) -> float:
     """By power iteration on differences."""
-    slope, direction, growth = rate(t, y), np.cos(np.arange(y.size)) + 0.1, []
+    dydt, direction, growth = rate(t, y), np.cos(np.arange(y.size)) + 0.1, []
     sizes = 1e-6 * np.abs(y) + floor
     for _ in range(8):
-        direction = (rate(t, y + sizes * direction / np.linalg.norm(direction)) - slope) / sizes
+        direction = (rate(t, y + sizes * direction / np.linalg.norm(direction)) - dydt) / sizes
         growth.append(np.linalg.norm(direction))
         if not 0 < growth[-1] < np.inf:
             return 0.0
