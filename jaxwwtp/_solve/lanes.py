@@ -5,49 +5,53 @@ run chooses the steps for its worst lane and records them. Later runs follow tha
 each lane's largest error, so no lane's result depends on its neighbours.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
+from jaxtyping import Float
 
 from jaxwwtp._model.solver import Solver
 from jaxwwtp._solve.hoisting import hoisted
-from jaxwwtp._solve.stepping import FIRST_STEP, LONGEST_STEP, span_of
+from jaxwwtp._solve.stepping import FIRST_STEP, LONGEST_STEP, segment_ends, span_of
 from jaxwwtp._solve.trajectory import Schedule, System
 
 MOST_STEPS = 4096
 _PILOT_ERROR = 0.7  # of the tolerance, which leaves room for lanes that the pilot did not have
-# Slopes only steer a refit: their error moves it by as many standard errors, and not as a share.
+# Sensitivities get a looser tolerance: a relative error e in them moves a refit by only about e
+# standard errors.
 _SENSITIVITY_SLACK = 100
 _METHOD = diffrax.Tsit5
 
-Dual = list[Array]  # values as (states, lanes), and perhaps slopes as (states, varied, lanes)
+# Values as (states, lanes), and perhaps sensitivities as (states, varied, lanes).
+Dual = list[Array]
 
 
 class Solved(NamedTuple):
     """The result of lanes.
 
     Attributes:
-        outputs: Values as (times, outputs, lanes), and perhaps slopes as (times, outputs, varied,
-            lanes), each times the `size` of its value.
+        outputs: Values as (times, outputs, lanes), and perhaps sensitivities as (times, outputs,
+            varied, lanes), each times the `size` of its value.
         error: Each lane's largest, over the tolerance. Above 1 or NaN, the lane must be redone.
         grid: Where each step ended.
     """
 
     outputs: Dual
-    error: Array
-    grid: Array
+    error: Float[Array, " lanes"]
+    grid: Float[Array, " steps"]
 
 
 class _Progress(NamedTuple):
     t: Array
     y: Dual
-    slope: Dual
+    rate: Dual
     step: Array
     steps: Array
     attempts: Array
@@ -58,20 +62,20 @@ class _Progress(NamedTuple):
     filled: Array
 
 
-def size(value: Any) -> Array:
+def size(value: ArrayLike) -> Array:
     """What a sensitivity is multiplied by, to share the unit and the tolerance of its state."""
     return jnp.where(jnp.abs(value) > 1e-100, jnp.abs(value), 1.0)
 
 
 def _lifted(
-    function: Callable[..., list[Any]], values: list[Array], varied: tuple[int, ...], lanes: int
+    function: Callable[..., list[Array]], values: list[Array], varied: tuple[int, ...], lanes: int
 ) -> Callable[..., Dual]:
     """`function(states, values, *shared)` of scalars, as a function of a Dual and `shared`."""
     axes = [0 if x.ndim else None for x in values]
     free = [values[i] for i in varied]
     directions = [np.eye(len(varied))[:, [j]] * size(x)[None] for j, x in enumerate(free)]
 
-    def lifted(y: Dual, *shared: Any) -> Dual:
+    def lifted(y: Dual, *shared: Array) -> Dual:
         def in_lanes(states: list[Array], free: list[Array]) -> list[Array]:
             def one(states: list[Array], values: list[Array]) -> list[Array]:
                 return [jnp.asarray(x, float) for x in function(states, values, *shared)]
@@ -89,8 +93,8 @@ def _lifted(
     return lifted
 
 
-def _combined(y: Any, weights: Any, stages: list[Dual]) -> Dual:
-    def combine(start: Any, *parts: Array) -> Array:
+def _combined(y: Sequence[ArrayLike], weights: Array | list[Array], stages: list[Dual]) -> Dual:
+    def combine(start: Array, *parts: Array) -> Array:
         return sum((w * part for w, part in zip(weights, parts, strict=True)), start)
 
     return list(map(combine, y, *stages))
@@ -98,10 +102,10 @@ def _combined(y: Any, weights: Any, stages: list[Dual]) -> Dual:
 
 def _error_ratio(solver: Solver, error: Dual, sizes: Dual, peak: Array) -> Array:
     """As for a single solve, for each lane."""
-    floor: Any = (
-        solver.atol or 1e-2 * solver.rtol * jnp.maximum(peak, 1e-6 * _most(peak)[None]) + 1e-150
+    floor = 1e-2 * solver.rtol * jnp.maximum(peak, 1e-6 * _most(peak)[None]) + 1e-150
+    squares = _total((error[0] / (solver.rtol * sizes[0] + (solver.atol or floor))) ** 2) / len(
+        peak
     )
-    squares = _total((error[0] / (solver.rtol * sizes[0] + floor)) ** 2) / len(peak)
     if len(error) > 1:
         tolerance = solver.rtol * sizes[1] + (solver.atol or floor[:, None])
         of_sensitivities = _total(_total((error[1] / tolerance) ** 2)) / (
@@ -132,15 +136,15 @@ def solve_lanes(
     equations, (times, inputs, forcing, _) = system.equations, schedule
     (lanes,), tableau = jnp.broadcast_shapes(*(x.shape for x in values)), _METHOD.tableau
     zero, none, span = jnp.zeros(()), jnp.zeros((), int), span_of(times)
-    ends = jnp.minimum(jnp.append(forcing.stops[1:], jnp.inf), span)
+    ends = segment_ends(forcing.stops, span)
 
-    def rates(states: list[Array], values: list[Array], t: Array, segment: Array) -> list[Any]:
+    def rates(states: list[Array], values: list[Array], t: Array, segment: Array) -> list[Array]:
         p = system.parameters(tuple(values), forcing, forcing.inputs_at(t, segment))
         assert equations.rhs is not None
         found = equations.rhs(t, dict(zip(equations.states, states, strict=True)), p)
         return [found[name] for name in equations.states]
 
-    def outputs(states: list[Array], values: list[Array], at: Array) -> list[Any]:
+    def outputs(states: list[Array], values: list[Array], at: Array) -> list[Array]:
         x = dict(zip(equations.states, states, strict=True))
         p = system.parameters(tuple(values), forcing, inputs[at])
         return [x[k] if k in x else equations.outputs[k](times[at], x, p) for k in system.outputs]
@@ -171,7 +175,7 @@ def solve_lanes(
 
     def attempt(segment: Array, now: _Progress) -> _Progress:
         planned = jnp.where(is_pilot, now.t + now.step, now.grid[now.steps])
-        t, stages = jnp.minimum(planned, ends[segment]), [now.slope]
+        t, stages = jnp.minimum(planned, ends[segment]), [now.rate]
         h = t - now.t
         for row, c in zip(tableau.a_lower, tableau.c, strict=True):
             y = lax.optimization_barrier(_combined(now.y, [h * a for a in row], stages))
@@ -187,24 +191,22 @@ def solve_lanes(
         accept = is_small | ~is_pilot
         step = jnp.where(accept & (t == ends[segment]), jnp.maximum(step, now.step), step)
         saved = save(now, t, reached := jnp.where(accept, t, now.t), stages)
-        y, slope, peak, worst = jax.tree.map(
+        y, dydt, peak, worst = jax.tree.map(
             partial(jnp.where, accept),
             (y, stages[-1], peak, jnp.maximum(now.error, ratio)),
-            (now.y, now.slope, now.peak, now.error),
+            (now.y, now.rate, now.peak, now.error),
         )
         grid = lax.dynamic_update_index_in_dim(now.grid, t, now.steps, 0)
-        step, counts = (
-            jnp.minimum(step, LONGEST_STEP * span),
-            (now.steps + accept, now.attempts + 1),
-        )
-        return _Progress(reached, y, slope, step, *counts, peak, worst, grid, *saved)
+        step = jnp.minimum(step, LONGEST_STEP * span)
+        counts = (now.steps + accept, now.attempts + 1)
+        return _Progress(reached, y, dydt, step, *counts, peak, worst, grid, *saved)
 
     def run_segment(segment: Array, before: _Progress) -> _Progress:
         def is_running(now: _Progress) -> Array:
             return (now.t < ends[segment]) & (now.attempts < MOST_STEPS)
 
         y = [before.y[0] + system.apply_jump(segment, (None, forcing))[:, None], *before.y[1:]]
-        opened = before._replace(y=y, slope=rate(y, before.t, segment))
+        opened = before._replace(y=y, rate=rate(y, before.t, segment))
         return lax.while_loop(is_running, partial(attempt, segment), opened)
 
     blank = [jnp.zeros((times.size, *x.shape)) for x in jax.eval_shape(observe, initial, none)]
@@ -217,7 +219,7 @@ def solve_lanes(
 
 def _next_step(step: Array, ratio: Array) -> tuple[Array, Array]:
     """The pilot's next step, and whether its last was small enough for every lane."""
-    is_lost = ~jnp.isfinite(ratio)  # A few lanes that fail must not bring it to a halt.
-    worst = jnp.where(is_lost, 0.0, ratio).max() / _PILOT_ERROR + 1e-10
-    worst = jnp.where(is_lost.mean() > 0.25, 1e10, worst)
+    has_failed = ~jnp.isfinite(ratio)  # A few lanes that fail must not bring it to a halt.
+    worst = jnp.where(has_failed, 0.0, ratio).max() / _PILOT_ERROR + 1e-10
+    worst = jnp.where(has_failed.mean() > 0.25, 1e10, worst)
     return step * jnp.clip(0.9 * worst**-0.2, 0.1, 5.0), worst <= 1

@@ -2,44 +2,66 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
+from jaxtyping import Bool, Float, Int
 
+from jaxwwtp._common.arrays import AnyArray
 from jaxwwtp._model.equations import Equations, Values
 from jaxwwtp._model.solver import Solver
-from jaxwwtp._solve.sensitivity import integrate
+from jaxwwtp._solve.derivatives import integrate
 from jaxwwtp._solve.steady import find_steady_state
 from jaxwwtp._solve.stepping import Outcome, Status
 
 
 class Forcing(NamedTuple):
-    """What is done to a running model. Within a segment, each input is a straight line."""
+    """What is done to a running model. Within a segment, each input is a straight line.
 
-    stops: Any  # (segments,) when each segment opens
-    dose_amounts: Any  # (doses,)
-    dose_segments: Any  # (doses,)
-    dose_states: Any  # (doses,)
-    levels: Any  # (segments, inputs)
-    slopes: Any  # (segments, inputs)
-    driven: Any  # (inputs,) false where this experiment leaves the parameter constant
-    scaled: Any  # (inputs,) true where the input multiplies the parameter, and does not replace it
-    held: Any  # (states,) false where a state starts at its steady value
+    Attributes:
+        stops: When each segment opens.
+        levels: Each input as its segment opens.
+        slopes: Each input's change with time.
+        driven: False where this experiment leaves the parameter constant.
+        scaled: True where the input multiplies the parameter, and does not replace it.
+        held: False where a state starts at its steady value.
+    """
 
-    def inputs_at(self, t: Array, segment: Array) -> Array:
+    stops: Float[AnyArray, " segments"]
+    dose_amounts: Float[AnyArray, " doses"]
+    dose_segments: Int[AnyArray, " doses"]
+    dose_states: Int[AnyArray, " doses"]
+    levels: Float[AnyArray, "segments inputs"]
+    slopes: Float[AnyArray, "segments inputs"]
+    driven: Bool[AnyArray, " inputs"]
+    scaled: Bool[AnyArray, " inputs"]
+    held: Bool[AnyArray, " states"]
+
+    def inputs_at(self, t: Array, segment: Array) -> AnyArray:
         """The inputs at a time within a segment."""
         return self.levels[segment] + self.slopes[segment] * (t - self.stops[segment])
 
 
 class Schedule(NamedTuple):
-    """One experiment as arrays."""
+    """One experiment as arrays.
 
-    times: Any  # sorted, unless the model is algebraic
-    inputs: Any  # (times, inputs)
+    Attributes:
+        times: Sorted, unless the model is algebraic.
+        settled: Whether each sample is of a steady state.
+    """
+
+    times: Float[AnyArray, " times"]
+    inputs: Float[AnyArray, "times inputs"]
     forcing: Forcing
-    settled: Any  # whether each sample is of a steady state
+    settled: np.bool_ | Bool[AnyArray, ""]
+
+
+# The parameters and then the initial values, as scalars.
+Scalars = tuple[ArrayLike, ...]
 
 
 @dataclass(frozen=True)
@@ -61,7 +83,7 @@ class System:
         """The relative error to expect in an output."""
         return self.solver.rtol if self.equations.states else 2.0**-50
 
-    def parameters(self, values: tuple[Array, ...], forcing: Forcing, inputs: Array) -> Values:
+    def parameters(self, values: Scalars, forcing: Forcing, inputs: AnyArray) -> Values:
         """The parameters by name, with the inputs acting on those that they drive."""
         p = dict(zip(self.equations.parameters, values, strict=False))
         for i, name in enumerate(self.inputs):
@@ -69,14 +91,14 @@ class System:
             p[name] = jnp.where(forcing.driven[i], driven, p[name])
         return p
 
-    def at_rest(self, values: tuple[Array, ...], forcing: Forcing, inputs: Array) -> Array:
+    def at_rest(self, values: Scalars, forcing: Forcing, inputs: AnyArray) -> Array:
         """The steady state under constant inputs, sought from the initial values."""
         guess = jnp.stack(values[len(self.equations.parameters) :])
         return self.equations.at_rest(
             find_steady_state, guess, self.parameters(values, forcing, inputs)
         )
 
-    def start(self, args: Any) -> Array:
+    def start(self, args: tuple[Scalars, Forcing]) -> Array:
         """The initial state."""
         values, forcing = args
         given = jnp.stack(values[len(self.equations.parameters) :])
@@ -89,7 +111,7 @@ class System:
         )
         return jnp.where(forcing.held, given, steady)
 
-    def apply_jump(self, segment: Array, args: Any) -> Array:
+    def apply_jump(self, segment: Array, args: tuple[Scalars, Forcing]) -> Array:
         """The doses that open a segment."""
         forcing = args[1]
         due = jnp.where(forcing.dose_segments == segment, forcing.dose_amounts, 0.0)
@@ -97,21 +119,23 @@ class System:
         goes_to = forcing.dose_states[:, None] == jnp.arange(len(self.equations.states))[None]
         return jnp.where(goes_to, due[:, None], 0.0).sum(0)
 
-    def rate(self, t: Array, y: Array, segment: Array, args: Any) -> Array:
+    def rate(self, t: Array, y: Array, segment: Array, args: tuple[Scalars, Forcing]) -> Array:
         """dy/dt within a segment."""
         values, forcing = args
         p = self.parameters(values, forcing, forcing.inputs_at(t, segment))
         return self.equations.rates(t, y, p)
 
 
-def _states(system: System, values: tuple[Array, ...], schedule: Schedule) -> tuple[Array, Outcome]:
+def _states(system: System, values: Scalars, schedule: Schedule) -> tuple[Array, Outcome]:
     times, inputs, forcing, settled = schedule
 
     def in_time() -> tuple[Array, Outcome]:
         return integrate(system, system.solver, forcing.stops, times, (values, forcing))
 
     def at_rest() -> tuple[Array, Outcome]:
-        def after(last: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[Any, Array]:
+        def after(
+            last: tuple[Array, Array], row: tuple[Array, Array]
+        ) -> tuple[tuple[Array, Array], Array]:
             # Replicates and padding repeat the row before.
             is_new = row[0] | (row[1] != last[0]).any()
             state = lax.cond(
@@ -131,16 +155,14 @@ def _states(system: System, values: tuple[Array, ...], schedule: Schedule) -> tu
     return at_rest() if len(system.modes) == 1 else lax.cond(settled, at_rest, in_time)
 
 
-def trajectory(
-    system: System, values: tuple[Array, ...], schedule: Schedule
-) -> tuple[Array, Outcome]:
+def trajectory(system: System, values: Scalars, schedule: Schedule) -> tuple[Array, Outcome]:
     """The outputs, as (times, outputs), given the parameters and then the initial values.
 
     The values are separate scalars so that only those being differentiated get sensitivities.
     """
     states, outcome = _states(system, values, schedule)
 
-    def observe(t: Array, y: Array, inputs: Array) -> Array:
+    def observe(t: Array, y: Array, inputs: AnyArray) -> Array:
         p = system.parameters(values, schedule.forcing, inputs)
         t = jnp.where(schedule.settled, 0.0, t) if "settled" in system.modes else t
         return system.equations.observe(system.outputs, t, y, p)
@@ -151,7 +173,9 @@ def trajectory(
 
 
 @partial(jax.jit, static_argnums=0)
-def compiled_trajectory(system: System, values: Any, schedule: Schedule) -> tuple[Array, Outcome]:
+def compiled_trajectory(
+    system: System, values: Scalars | Float[AnyArray, " values"], schedule: Schedule
+) -> tuple[Array, Outcome]:
     """`trajectory`. The values may be one array, which is passed faster than many scalars."""
     return trajectory(
         system, values if isinstance(values, tuple) else jnp.unstack(values), schedule

@@ -5,38 +5,41 @@ It is linearly implicit: a step takes one Jacobian and one matrix inverse, and n
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
+from jaxwwtp._common.arrays import AnyArray, Floats
 from jaxwwtp._solve.methods.linear import solver_for
 
-# The order-4 method RODAS of Hairer & Wanner (1996), section VI.4.
+# The order-4 method RODAS of Hairer & Wanner (1996), section VI.4. _A weights the earlier stages
+# in a stage's state and _C in its right-hand side; _D weights the rate's derivative by time.
 _GAMMA = 0.25
 _NODES = np.array([0, 0.386, 0.21, 0.63, 1, 1])
-_DRIFTS = np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0])
-_FIFTH = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
+_D = np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0])
+_A5 = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
 
 
-def _square(rows: list[list[float]]) -> Any:
+def _square(rows: list[list[float]]) -> Floats:
     return np.array([np.pad(row, (0, 6 - len(row))) for row in rows])
 
 
-_POINTS = _square(
+_A = _square(
     [
         [],
         [1.544],
         [0.9466785280815826, 0.2557011698983284],
         [3.314825187068521, 2.896124015972201, 0.9986419139977817],
-        _FIFTH,
-        [*_FIFTH, 1],
+        _A5,
+        [*_A5, 1],
     ]
 )
-_CARRIES = _square(
+_C = _square(
     [
         [],
         [-5.6688],
@@ -73,18 +76,19 @@ _DENSE = _square(
 
 
 class _Cubic(diffrax.AbstractLocalInterpolation):
-    t0: Any  # type: ignore[misc]
-    t1: Any  # type: ignore[misc]
+    t0: Array  # type: ignore[misc]
+    t1: Array  # type: ignore[misc]
     y0: Array
     y1: Array
-    bends: tuple[Array, Array]
+    quadratic: Array
+    cubic: Array
 
-    def evaluate(self, t0: Any, t1: Any = None, left: bool = True) -> Array:
+    def evaluate(self, t0: ArrayLike, t1: ArrayLike | None = None, left: bool = True) -> Array:
         s = (t0 - self.t0) / (self.t1 - self.t0)
-        return (1 - s) * self.y0 + s * (self.y1 + (1 - s) * (self.bends[0] + s * self.bends[1]))
+        return (1 - s) * self.y0 + s * (self.y1 + (1 - s) * (self.quadratic + s * self.cubic))
 
 
-def _combined(weights: Any, stages: Array) -> Array:
+def _combined(weights: AnyArray, stages: Array) -> Array:
     return sum((weights[i] * stages[i] for i in range(1, 5)), weights[0] * stages[0])
 
 
@@ -111,43 +115,68 @@ class Rodas4(diffrax.AbstractAdaptiveSolver):
     """L-stable and stiffly accurate, of order 4 with an embedded order 3.
 
     The last axis of `y` runs over the states; any others stack sensitivities under them.
+
+    Attributes:
+        quadratures: How many of the last states are integrals, on which no rate depends. They are
+            left out of the matrix. A `y` that has any is not stacked.
     """
 
-    term_structure: ClassVar = diffrax.ODETerm
-    interpolation_cls: ClassVar[Any] = _Cubic
+    quadratures: int = 0
 
-    def order(self, terms: Any) -> int:
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar = _Cubic
+
+    def order(self, terms: diffrax.ODETerm) -> int:
         return 4
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+    def init(
+        self, terms: diffrax.ODETerm, t0: ArrayLike, t1: ArrayLike, y0: Array, args: object
+    ) -> None:
         return None
 
-    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+    def func(self, terms: diffrax.ODETerm, t0: ArrayLike, y0: Array, args: object) -> Array:
         return terms.vf(t0, y0, args)
 
     def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
-    ) -> Any:
-        h, own = t1 - t0, (0,) * (y0.ndim - 1)
+        self,
+        terms: diffrax.ODETerm,
+        t0: ArrayLike,
+        t1: ArrayLike,
+        y0: Array,
+        args: object,
+        solver_state: None,
+        made_jump: ArrayLike,
+    ) -> tuple[Array, Array, dict[str, Array], None, diffrax.RESULTS]:
+        h, states = t1 - t0, y0.shape[-1] - self.quadratures
+        own = (*(0,) * (y0.ndim - 1), slice(states))
 
-        def rate(t: Array, y: Array) -> Array:
+        def padded(x: Array) -> Array:
+            return jnp.broadcast_to(jnp.pad(x, (0, self.quadratures)), y0.shape)
+
+        def rate(t: ArrayLike, y: Array) -> Array:
             return terms.vector_field(t, y, args)
 
-        jacobian = jax.jacfwd(lambda x: rate(t0, jnp.broadcast_to(x, y0.shape))[own])(y0[own])
-        # An infinite slope, as of a root at zero, must not stop the solve.
+        jacobian = jax.jacfwd(lambda x: rate(t0, padded(x))[own])(y0[own])
+        # An infinite derivative, as of a root at zero, must not stop the solve.
         jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0.0)
         solve = solver_for(jnp.eye(len(jacobian)) / (_GAMMA * h) - jacobian)
-        drift = h * jax.jvp(lambda t: rate(t, y0), (t0,), (jnp.ones_like(t0),))[1]
-        nodes, drifts, points, carries = map(jnp.asarray, (_NODES, _DRIFTS, _POINTS, _CARRIES))
+        by_time = h * jax.jvp(lambda t: rate(t, y0), (t0,), (jnp.ones_like(t0),))[1]
+        nodes, d, a, c = map(jnp.asarray, (_NODES, _D, _A, _C))
+
+        def solve_stage(right: Array) -> Array:
+            if not self.quadratures:
+                return _solve_stacked(partial(rate, t0), y0, solve, right)
+            top = solve(right[:states])
+            coupling = jax.jvp(partial(rate, t0), (y0,), (padded(top),))[1]
+            return jnp.concatenate([top, _GAMMA * h * (right + coupling)[states:]])
 
         def add_stage(i: Array, stages: Array) -> Array:
-            right = rate(t0 + nodes[i] * h, y0 + _combined(points[i], stages))
-            right += _combined(carries[i] / h, stages) + drifts[i] * drift
-            return lax.dynamic_update_index_in_dim(
-                stages, _solve_stacked(partial(rate, t0), y0, solve, right), i, 0
-            )
+            right = rate(t0 + nodes[i] * h, y0 + _combined(a[i], stages))
+            right += _combined(c[i] / h, stages) + d[i] * by_time
+            return lax.dynamic_update_index_in_dim(stages, solve_stage(right), i, 0)
 
         stages = lax.fori_loop(0, 6, add_stage, jnp.zeros((6, *y0.shape)))
-        y1 = y0 + _combined(_POINTS[5], stages) + stages[5]
-        dense = {"y0": y0, "y1": y1, "bends": tuple(_combined(row, stages) for row in _DENSE)}
+        y1 = y0 + _combined(_A[5], stages) + stages[5]
+        quadratic, cubic = (_combined(row, stages) for row in _DENSE)
+        dense = {"y0": y0, "y1": y1, "quadratic": quadratic, "cubic": cubic}
         return y1, stages[5], dense, None, diffrax.RESULTS.successful

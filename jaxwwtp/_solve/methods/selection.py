@@ -1,32 +1,63 @@
 """The diffrax solver that a `Solver` names."""
 
-from typing import Any
+from numbers import Real
 
 import diffrax
+import equinox as eqx
 import optimistix
+from jax import Array
 
 from jaxwwtp._model.solver import Solver
 from jaxwwtp._solve.methods.chebyshev import Rkc
 from jaxwwtp._solve.methods.rosenbrock import Rodas4
 
-_EXPLICIT = {
-    "tsit5": diffrax.Tsit5,
-    "dopri5": diffrax.Dopri5,
-    "dopri8": diffrax.Dopri8,
-    "bosh3": diffrax.Bosh3,
+_NAMED: dict[str, diffrax.AbstractSolver] = {
+    "tsit5": diffrax.Tsit5(scan_kind="lax"),
+    "dopri5": diffrax.Dopri5(scan_kind="lax"),
+    "dopri8": diffrax.Dopri8(scan_kind="lax"),
+    "bosh3": diffrax.Bosh3(scan_kind="lax"),
+    "kvaerno5": diffrax.Kvaerno5(scan_kind="lax"),
+    "euler": diffrax.Euler(),
+    "rodas4": Rodas4(),
+    "rkc": Rkc(),
 }
 
 
-_OTHERS: dict[str, Any] = {"rodas4": Rodas4, "rkc": Rkc, "euler": diffrax.Euler}
-
-
-def diffrax_solver(solver: Solver) -> Any:
+def diffrax_solver(solver: Solver) -> diffrax.AbstractSolver:
     """A solver whose `step` can be called from a loop of our own."""
-    if not isinstance(solver.method, str):
-        return solver.method
-    if solver.method in _EXPLICIT:
-        return _EXPLICIT[solver.method](scan_kind="lax")
-    if solver.method != "kvaerno5":
-        return _OTHERS[solver.method]()
-    newton = diffrax.VeryChord(solver.rtol, solver.atol or 1e-2 * solver.rtol, optimistix.rms_norm)
-    return diffrax.Kvaerno5(scan_kind="lax", root_finder=newton)
+    method = _NAMED[solver.method] if isinstance(solver.method, str) else solver.method
+    return _with_tolerances(method, solver)
+
+
+def adjoint_method(solver: Solver, quadratures: int = 0) -> diffrax.AbstractSolver:
+    """The method for both passes of the adjoint: RKC, Rodas4 for any implicit one, or Tsit5.
+
+    The last `quadratures` entries of the state are integrals, on which no rate depends. Rodas4
+    leaves them out of its matrix, which diffrax's implicit solvers cannot.
+    """
+    method = diffrax_solver(solver)
+    while isinstance(method, diffrax.AbstractWrappedSolver):
+        method = method.solver
+    if isinstance(method, Rkc):
+        return Rkc(quadratures)
+    if isinstance(method, Rodas4 | diffrax.AbstractImplicitSolver):
+        return Rodas4(quadratures)
+    return _NAMED["tsit5"]
+
+
+def _with_tolerances(method: diffrax.AbstractSolver, solver: Solver) -> diffrax.AbstractSolver:
+    """Fill in what a root finder leaves to `diffeqsolve`, which marks it with a placeholder."""
+    if isinstance(method, diffrax.AbstractWrappedSolver):
+        inner = _with_tolerances(method.solver, solver)
+        return eqx.tree_at(lambda wrapper: wrapper.solver, method, inner)
+    if not isinstance(method, diffrax.AbstractImplicitSolver):
+        return method
+    finder = method.root_finder
+    settings = (
+        finder.rtol if isinstance(finder.rtol, Real | Array) else solver.rtol,
+        finder.atol if isinstance(finder.atol, Real | Array) else solver.atol or 1e-2 * solver.rtol,
+        finder.norm if callable(finder.norm) else optimistix.rms_norm,
+    )
+    return eqx.tree_at(
+        lambda x: (x.root_finder.rtol, x.root_finder.atol, x.root_finder.norm), method, settings
+    )
