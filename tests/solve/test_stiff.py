@@ -1,6 +1,7 @@
 """Stiff problems with default settings, against SciPy's Radau."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,6 +78,26 @@ def test_adm1_reaches_the_benchmarks_steady_state_both_ways():
     expected = pd.read_csv(shared("data/adm1_bsm2/steady_state_output.csv"), index_col=0).value
     model = jw.models.adm1()
     known = expected.index.intersection(model.outputs)
-    assert "pH" in known and len(known) > 30
+    assert "pH" in known
+    assert len(known) > 30
     for found in (jw.steady_state(model), jw.simulate(model, [200]).iloc[0]):
         np.testing.assert_allclose(found[known], expected[known], rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_adm1s_trajectory_has_sensitivities_that_pass_through_its_ph():
+    model, names = jw.models.adm1(), ["k_m_ac", "S_cat_in", "T_op"]
+    point = np.array([model.parameters[name].value for name in names])
+
+    def curves(vector, gradient="auto"):
+        values = dict(zip(names, vector, strict=True))
+        solver = jw.Solver(rtol=1e-11, gradient=gradient)
+        solution = jw.solve(model, np.array([1.0, 10.0]), values, solver=solver)
+        return jnp.stack([solution[name] for name in ("pH", "q_gas", "S_ac")], axis=1)
+
+    shifts = 1e-5 * np.diag(point)
+    differences = np.stack([curves(point + h) - curves(point - h) for h in shifts], -1) / 2e-5
+    forward = jax.jacfwd(curves)(point) * point
+    np.testing.assert_allclose(forward, differences, rtol=1e-4, atol=1e-7)
+    adjoint = jax.jacrev(curves)(point, "adjoint") * point
+    np.testing.assert_allclose(adjoint, differences, rtol=1e-4, atol=1e-7)
