@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from types import FunctionType
+from typing import cast
 
 import equinox as eqx
 import jax
@@ -31,6 +32,9 @@ class _StaticFloat(float): ...
 class _StaticStr(str): ...
 
 
+_Static = _StaticInt | _StaticFloat | _StaticStr
+
+
 @dataclass(frozen=True, eq=False)
 class _Constant:
     """A leaf of a pytree that is not a parameter, such as an activation function."""
@@ -46,14 +50,11 @@ class _Constant:
 
     def matches(self, other: object) -> bool:
         """Whether `other` is this value, as it is or as `as_static` gives it."""
-        own = self.value
-        if isinstance(other, Partial) and not other.args and not other.keywords:
-            other = other.func
+        own, other = _unwrapped(self.value), _unwrapped(other)
         if isinstance(own, FunctionType) and isinstance(other, FunctionType):
             # A lambda is a new object each time that its network is built.
-            return own is other or all(
-                getattr(own, part) == getattr(other, part)
-                for part in ("__code__", "__defaults__", "__closure__")
+            return own is other or (
+                own.__code__ == other.__code__ and _bound_ids(own) == _bound_ids(other)
             )
         if eqx.is_array(own) or eqx.is_array(other):
             return array_module(other) is np and np.array_equal(np.asarray(own), np.asarray(other))
@@ -62,7 +63,7 @@ class _Constant:
     def as_static(self) -> object:
         """The value in a form that `jax.jit` and `jax.grad` pass over; None if it has none."""
         if callable(self.value):
-            return Partial(self.value)
+            return Partial(cast(Callable[..., object], _unwrapped(self.value)))
         if isinstance(self.value, int):
             return _StaticInt(self.value)
         if isinstance(self.value, float):
@@ -86,6 +87,13 @@ class Block:
     shape: Shape = ()
     structure: PyTreeDef | None = field(default=None, hash=False)
     leaves: tuple["Block | _Constant", ...] = ()
+
+    def __reduce__(self) -> tuple[Callable[..., "Block"], tuple[object, ...]]:
+        # A pickled PyTreeDef of an Equinox module no longer equals that of the same module.
+        skeleton = None
+        if self.structure is not None:
+            skeleton = jax.tree.unflatten(self.structure, [0] * len(self.leaves))
+        return _unpickled, (self.name, self.names, self.shape, skeleton, self.leaves)
 
     @property
     def parts(self) -> list["Block"]:
@@ -171,7 +179,7 @@ def block_of(name: str, value: object) -> Block | None:
         if not math.prod(shape):
             raise InputError(f'"{name}" is an empty array. Give it at least one element.')
         return array_block(name, shape)
-    found, structure = jax.tree.flatten_with_path(value)
+    found, structure = jax.tree.flatten_with_path(value, _is_hidden_leaf)
     if len(found) == 1 and not found[0][0]:
         return None
     leaves = tuple(
@@ -206,6 +214,35 @@ def describe_shape(shape: Shape) -> str:
     return f"an array of shape {shape}" if shape else "a single number"
 
 
+def _unpickled(
+    name: str,
+    names: tuple[str, ...],
+    shape: Shape,
+    skeleton: object,
+    leaves: tuple[Block | _Constant, ...],
+) -> Block:
+    structure = None if skeleton is None else jax.tree.structure(skeleton)
+    return Block(name, names, shape, structure, leaves)
+
+
+def _is_hidden_leaf(node: object) -> bool:
+    """Whether a node is what `as_static` makes of a leaf."""
+    return isinstance(node, _Static) or _unwrapped(node) is not node
+
+
+def _unwrapped(node: object) -> object:
+    if isinstance(node, Partial) and not node.args and not node.keywords:
+        return node.func
+    return node
+
+
+def _bound_ids(function: FunctionType) -> list[int]:
+    """The identity of each default and each value in the closure."""
+    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    keywords = (function.__kwdefaults__ or {}).values()
+    return [id(x) for x in (*(function.__defaults__ or ()), *keywords, *enclosed)]
+
+
 def _is_nested_numbers(value: object) -> bool:
     if not isinstance(value, list | tuple) or hasattr(value, "_fields"):
         return False
@@ -218,13 +255,13 @@ def _is_nested_numbers(value: object) -> bool:
 def _parameter_mask(tree: object) -> list[bool]:
     """Which leaves are parameters. In an Equinox module, those that `filter_grad` takes."""
     mask: list[bool] = []
-    for node in jax.tree.leaves(tree, is_leaf=lambda x: isinstance(x, eqx.Module)):
+    for node in jax.tree.leaves(tree, lambda x: isinstance(x, eqx.Module) or _is_hidden_leaf(x)):
         if isinstance(node, eqx.Module):
-            mask += map(eqx.is_inexact_array, jax.tree.leaves(node))
+            mask += map(eqx.is_inexact_array, jax.tree.leaves(node, _is_hidden_leaf))
         elif eqx.is_array(node):
             mask.append(getattr(node.dtype, "kind", "") in ("i", "u", "f"))
         else:
-            mask.append(isinstance(node, Real) and not isinstance(node, bool))
+            mask.append(isinstance(node, Real) and not isinstance(node, bool | _Static))
     return mask
 
 

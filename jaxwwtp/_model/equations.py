@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float, PyTree
 
+from jaxwwtp._common.arrays import AnyArray
 from jaxwwtp._common.errors import InputError
 from jaxwwtp._model.block import Block, array_block, describe_shape
 from jaxwwtp._model.checks import ModelFunction, check_rhs, output_shape
@@ -81,7 +82,7 @@ class Equations(KeepsIdentity):
         """The steady state, by the solver's `find`."""
         return find(lambda y, p: self.rates(jnp.zeros(()), y, p), guess, p)
 
-    def require_feasible(self, values: Mapping[str, ArrayLike]) -> None:
+    def require_feasible(self, values: Mapping[str, float | AnyArray]) -> None:
         """Refuse parameter values that make no sense. Each is a number, or its course in time."""
 
     def _named(self, y: State) -> Values:

@@ -128,7 +128,23 @@ class Model:
     def from_file(path: str | os.PathLike[str], **additions: object) -> "Model":
         """Read a process matrix, plain ODEs or a curve from a TOML, Excel, CSV or TSV file.
 
-        The file is parsed and never run. `additions` are those of `ProcessMatrix.from_file`.
+        The file is parsed and never run.
+
+        Args:
+            path: The file.
+            **additions: What the file lacks, as for `ProcessMatrix.from_file`.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: If the file cannot be read, or does not define a whole model.
+
+        Example:
+            >>> with open("line.toml", "w") as file:
+            ...     print("[parameters]", "a = 2", "[outputs]", 'y = "a * t"', sep="\\n", file=file)
+            >>> jw.Model.from_file("line.toml").outputs
+            ('y',)
         """
         return reader_for(Path(path))(Path(path), **additions)
 
@@ -247,7 +263,7 @@ def from_spec(kind: type[AnyModel], spec: ModelSpec) -> AnyModel:
     return model
 
 
-def with_spec(model: AnyModel, **changes: Any) -> AnyModel:  # noqa: ANN401  Each field has its type.
+def with_spec(model: AnyModel, **changes: Any) -> AnyModel:  # noqa: ANN401  Typed by the spec.
     """A copy of a model with other fields of its spec."""
     changed = copy.copy(model)
     changed.spec = dataclasses.replace(model.spec, **changes)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxwwtp._common.arrays import AnyArray
 from jaxwwtp._common.errors import InputError, as_names, require_type
 from jaxwwtp._model.block import Block
 from jaxwwtp._model.equations import (
@@ -138,7 +139,7 @@ class _Augmented(ArrayEquations):
     def rates(self, t: Array, y: State, p: Values) -> State:
         return self._linearized(partial(self._inner.rates, t), y, p)
 
-    def require_feasible(self, values: Mapping[str, ArrayLike]) -> None:
+    def require_feasible(self, values: Mapping[str, float | AnyArray]) -> None:
         self._inner.require_feasible(values)
 
     def at_rest(self, find: SteadyStateFinder, guess: State, p: Values) -> State:

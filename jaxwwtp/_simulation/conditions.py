@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
+import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.core import Tracer
 from numpy.typing import ArrayLike
 
@@ -25,8 +25,6 @@ from jaxwwtp._model.solver import Solver
 from jaxwwtp._simulation.inputs import Input, just_before, repeated
 from jaxwwtp._solve.trajectory import Forcing, Schedule, System
 
-Scalar = float | Array  # a JAX array only where it is traced
-
 _NEVER = 1e300  # when a segment opens that is only padding
 
 
@@ -36,11 +34,12 @@ class Conditions:
 
     Attributes:
         values: Parameters and initial values ("X(0)") that replace the model's, by element.
+            Only `solve` passes tracers in place of the numbers.
         mode: It starts from the "initial" values or a "steady" state, or is sampled once "settled".
     """
 
     model: Model
-    values: Mapping[str, Scalar]
+    values: Mapping[str, float]
     doses: Sequence[Dose]
     inputs: Mapping[str, Input]
     mode: str
@@ -68,7 +67,7 @@ class Conditions:
         for state, amount in amounts.items():
             if getattr(amount, "ndim", 0):
                 raise InputError(f'The dose of "{state}" must be a single number, as the state is.')
-        return Dose(dose.time, cast(dict[str, Scalar], amounts)) if states.blocks else dose
+        return Dose(dose.time, cast(dict[str, float], amounts)) if states.blocks else dose
 
     @property
     def is_dynamic(self) -> bool:
@@ -86,12 +85,12 @@ class Conditions:
             self.model.spec.equations, tuple(outputs), self.driven, solver, frozenset([self.mode])
         )
 
-    def all_values(self) -> dict[str, Scalar]:
+    def all_values(self) -> dict[str, float]:
         """Every parameter and initial value, in the engine's order."""
         return dict(self._all_values)
 
     @cached_property
-    def _all_values(self) -> dict[str, Scalar]:
+    def _all_values(self) -> dict[str, float]:
         return {k: q.value for k, q in self.model.spec.quantities.items()} | dict(self.values)
 
     def _series(self, times: ArrayLike) -> dict[str, Input]:
@@ -100,7 +99,7 @@ class Conditions:
         if patterns and isinstance(times, Tracer):
             raise InputError("A model with an influent series needs `times` that are not traced.")
         return {
-            k: repeated(pattern, float(np.max(times))) for k, pattern in patterns.items()
+            k: repeated(pattern, np.asarray(times).max()) for k, pattern in patterns.items()
         } | dict(self.inputs)
 
     def stops(self, times: ArrayLike) -> Floats:
@@ -170,7 +169,7 @@ def mode_of(model: Model, start: str | None, at_steady_state: bool = False) -> s
     return "settled" if at_steady_state else start or model.spec.start
 
 
-def named_values(model: Model, parameters: object, initial: object) -> dict[str, Scalar]:
+def named_values(model: Model, parameters: object, initial: object) -> dict[str, float]:
     """`parameters` and `initial` as one checked mapping, with initial values as "X(0)"."""
     values = model.spec.quantities_from(parameters, initial)
     return {name: _as_scalar(value, name) for name, value in values.items()}
@@ -184,11 +183,11 @@ def as_doses(doses: Iterable[Dose] | Dose | None) -> tuple[Dose, ...]:
     return listed
 
 
-def _as_scalar(value: object, name: str) -> Scalar:
+def _as_scalar(value: object, name: str) -> float:
     if isinstance(value, Parameter):
         value = value.value
     if isinstance(value, list | tuple) or getattr(value, "size", 1) != 1:
         raise InputError(f'"{name}" must be one number. For many values, use jax.vmap.')
     if isinstance(value, Tracer):
-        return cast(Array, value).reshape(()).astype(float)
+        return cast(float, jnp.asarray(value, float).reshape(()))
     return as_number(value, f'"{name}"')

@@ -8,7 +8,6 @@ import numpy as np
 from jaxwwtp._common.arrays import AnyArray
 from jaxwwtp._common.errors import SolveError, listed
 from jaxwwtp._model.model import Model
-from jaxwwtp._simulation.conditions import Scalar
 from jaxwwtp._solve.stepping import Outcome, Status
 from jaxwwtp._solve.trajectory import Schedule, System
 
@@ -16,7 +15,7 @@ from jaxwwtp._solve.trajectory import Schedule, System
 def solve_error(
     model: Model,
     system: System,
-    values: Mapping[str, Scalar],
+    values: Mapping[str, float],
     schedule: Schedule,
     outputs: AnyArray,
     outcome: Outcome,
@@ -62,7 +61,7 @@ def solve_error(
 
 
 def _rates_not_finite(
-    system: System, values: Mapping[str, Scalar], schedule: Schedule, outcome: Outcome
+    system: System, values: Mapping[str, float], schedule: Schedule, outcome: Outcome
 ) -> list[str]:
     segment = np.searchsorted(schedule.forcing.stops, float(outcome.time), side="right") - 1
     args = (tuple(np.float64(value) for value in values.values()), schedule.forcing)

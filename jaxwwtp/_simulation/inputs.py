@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from jaxwwtp._common.errors import InputError
 from jaxwwtp._model.spec import Pattern
 
 # A Series indexed by time, or a pair of times and values.
-TimeSeries = pd.Series | tuple[ArrayLike, ArrayLike]
+TimeSeries: TypeAlias = pd.Series | tuple[ArrayLike, ArrayLike]
+Times = TypeVar("Times", bound=AnyArray)
 
 
 def just_before(times: Floats) -> Floats:
@@ -27,7 +29,7 @@ class Input:
     times: Floats
     values: AnyArray
 
-    def at(self, t: AnyArray) -> tuple[AnyArray, AnyArray]:
+    def at(self, t: Times) -> tuple[Times, Times]:
         """The value and the slope just after each of the times `t`."""
         xp = array_module(self.values, t)
         knots, values = xp.asarray(just_before(self.times)), xp.asarray(self.values)

@@ -11,7 +11,7 @@ from jax import Array
 from jax.core import Tracer
 from numpy.typing import ArrayLike
 
-from jaxwwtp._common.arrays import AnyArray, array_module
+from jaxwwtp._common.arrays import AnyArray, Floats, array_module
 from jaxwwtp._common.errors import InputError, as_mapping, require_type
 from jaxwwtp._model.dose import Dose
 from jaxwwtp._model.model import Model, Quantities
@@ -19,7 +19,7 @@ from jaxwwtp._model.solver import Solver
 from jaxwwtp._parallel.programs import make_room
 from jaxwwtp._parallel.threads import one_blas_thread
 from jaxwwtp._simulation import stiffness
-from jaxwwtp._simulation.conditions import Conditions, Scalar, as_doses, mode_of, named_values
+from jaxwwtp._simulation.conditions import Conditions, as_doses, mode_of, named_values
 from jaxwwtp._simulation.failure import solve_error
 from jaxwwtp._simulation.inputs import TimeSeries, as_input
 from jaxwwtp._simulation.tracing import is_tracing, require_no_hidden_tracer
@@ -123,8 +123,15 @@ def _columns(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(names)
 
 
-def as_times(times: object, model: Model) -> AnyArray:
-    """Report times as a checked vector."""
+def as_times(times: object, model: Model) -> Floats:
+    """Report times as a checked vector of plain numbers."""
+    vector = _checked_times(times, model)
+    if not isinstance(vector, np.ndarray):
+        raise InputError("These times must be plain numbers; only `solve` takes traced ones.")
+    return vector
+
+
+def _checked_times(times: object, model: Model) -> AnyArray:
     try:
         vector = array_module(times).atleast_1d(array_module(times).asarray(times, float))
     except (TypeError, ValueError):
@@ -174,13 +181,13 @@ def _run(
     require_type(model, Model, "model")
     require_no_hidden_tracer(model)
     make_room()
-    times, solver = as_times(given_times, model), as_solver(solver, model)
+    times, solver = _checked_times(given_times, model), as_solver(solver, model)
     series = {name: as_input(x, name) for name, x in as_mapping(inputs, "inputs").items()}
     values = named_values(model, parameters, initial)
     conditions = Conditions(model, values, as_doses(doses), series, mode_of(model, start))
     grid, positions = sorted_and_padded(times)
     schedule, values = conditions.schedule(grid, conditions.driven), conditions.all_values()
-    scalars: np.ndarray | tuple[Scalar, ...]
+    scalars: np.ndarray | tuple[float, ...]
     if array_module(dict(conditions.values)) is np:
         scalars = np.array([*values.values()], float)
     else:

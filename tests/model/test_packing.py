@@ -1,5 +1,8 @@
 """Whole values to named scalars and back. Nothing here solves an ODE."""
 
+from functools import partial
+
+import cloudpickle
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -174,3 +177,23 @@ def test_a_module_keeps_its_python_numbers_out_of_jax():
     model = jw.Model.algebraic({"y": lambda t, p: p["f"](t)}, {"f": Power(jnp.array(2.0), 3)})
     assert list(model.parameters) == ["f.scale"]
     assert jax.grad(lambda values: values["f"](2.0))(model.values)["f"].scale == 7
+
+
+@pytest.mark.parametrize(
+    "activation",
+    [jax.nn.relu, jax.nn.softplus, lambda x: x / 2, partial(jax.nn.leaky_relu, negative_slope=0.2)],
+    ids=["custom_jvp", "jitted", "lambda", "partial"],
+)
+def test_a_network_that_came_from_a_model_serves_as_the_original_does(activation):
+    net = network(activation=activation)
+    first = jw.Model.algebraic({"y": lambda t, p: p["net"](t)}, {"net": net})
+    second = jw.Model.algebraic({"y": lambda t, p: p["net"](t)}, first.values)
+    for model in (first.with_values(second.values), second.with_values({"net": net})):
+        assert model.values["net"](-0.3) == pytest.approx(net(-0.3))
+
+
+def test_a_packing_still_takes_its_network_after_a_trip_to_a_worker():
+    weights = packing(["net"])
+    shipped = cloudpickle.loads(cloudpickle.dumps(weights))
+    assert shipped == weights
+    np.testing.assert_array_equal(shipped.flatten({"net": NET}), weights.flatten({"net": NET}))
