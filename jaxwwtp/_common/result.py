@@ -148,10 +148,11 @@ class Result(ABC):
         header, *body = table_cells(self.table())
         rows = "".join(f"<tr>{tagged('th', row[:1])}{tagged('td', row[1:])}</tr>" for row in body)
         findings = tagged("li", (f"{f.severity.capitalize()}: {f.message}" for f in self.findings))
+        paragraphs = filter(None, [*self.details(), self.conclusion()])
         return (
             f"<div><p>{tagged('strong', [self.heading()])}</p>"
             f"<table><thead><tr>{tagged('th', header)}</tr></thead><tbody>{rows}</tbody></table>"
-            f"{tagged('p', filter(None, [*self.details(), self.conclusion()]))}<ul>{findings}</ul></div>"
+            f"{tagged('p', paragraphs)}<ul>{findings}</ul></div>"
         )
 
 

@@ -44,7 +44,7 @@ def _regime(table: RegimeSection, experiment: str, state: StudyState) -> Inhibit
     times = np.linspace(0, run.observations.time.max(), 201)
     curves, _ = linearized_curves(problem, theta, run, slots, times)
     substrate = curves[:, list(problem.model.outputs).index(table.substrate)]
-    result = inhibition_regime(values[table.ks], values[table.ki], substrate)
+    result = inhibition_regime(float(values[table.ks]), float(values[table.ki]), substrate)
     result.title += f" of {experiment}"
     return result
 
