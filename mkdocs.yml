@@ -1,6 +1,7 @@
 site_name: jaxwwtp
 use_directory_urls: false
 strict: true
+exclude_docs: "*.py*"
 validation:
   omitted_files: warn
   anchors: warn
@@ -15,6 +16,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/doctest_blocks.py]
             filters: ["!^_", "^__init__$"]
             heading_level: 3
             members_order: source
