@@ -105,7 +105,9 @@ def _model(section: ModelSection, folder: Path) -> Model:
 def _start(name: str, given: float | Bounded, known: Mapping[str, Parameter]) -> float | Parameter:
     if not isinstance(given, Bounded):
         return given
-    key = name.partition("[")[0]  # "k[batch 1]" is one experiment's own k.
+    # "k[batch 1]" is one experiment's own k, and "k[3][batch 1]" its own element "k[3]".
+    owners = [key for key in known if name == key or name.startswith(f"{key}[")]
+    key = max(owners, key=len, default=name.partition("[")[0])
     require_known([key], known, "The model", "parameter or initial value")
     try:
         return dataclasses.replace(known[key], **given.given())
