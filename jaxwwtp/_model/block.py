@@ -50,7 +50,7 @@ class _Constant:
 
     def matches(self, other: object) -> bool:
         """Whether `other` is this value, as it is or as `as_static` gives it."""
-        own, other = _plain_function(self.value), _plain_function(other)
+        own, other = _unwrapped(self.value), _unwrapped(other)
         if isinstance(own, FunctionType) and isinstance(other, FunctionType):
             # A lambda is a new object each time that its network is built.
             return own is other or (
@@ -234,14 +234,6 @@ def _unwrapped(node: object) -> object:
     if isinstance(node, Partial) and not node.args and not node.keywords:
         return node.func
     return node
-
-
-def _plain_function(leaf: object) -> object:
-    """A function without JAX's wrappers, such as `jit`, which pickling makes anew."""
-    leaf = _unwrapped(leaf)
-    while isinstance(leaf, jax.stages.Wrapped | jax.custom_jvp) and hasattr(leaf, "__wrapped__"):
-        leaf = leaf.__wrapped__
-    return leaf
 
 
 def _bound_ids(function: FunctionType) -> list[int]:

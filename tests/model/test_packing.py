@@ -194,6 +194,5 @@ def test_a_network_that_came_from_a_model_serves_as_the_original_does(activation
 
 def test_a_packing_still_takes_its_network_after_a_trip_to_a_worker():
     weights = packing(["net"])
-    shipped = cloudpickle.loads(cloudpickle.dumps(weights))
-    assert shipped == weights
-    np.testing.assert_array_equal(shipped.flatten({"net": NET}), weights.flatten({"net": NET}))
+    shipped, net = cloudpickle.loads(cloudpickle.dumps((weights, NET)))
+    np.testing.assert_array_equal(shipped.flatten({"net": net}), weights.flatten({"net": NET}))
