@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from jaxwwtp._common.errors import InputError, closest, listed, require_known
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.units import convert, is_understood, time_unit_named
 from jaxwwtp._experiment.experiment import Experiment
+from jaxwwtp._experiment.sampling import Sampling
 from jaxwwtp._model.dose import Dose
 from jaxwwtp._model.model import Model
 from jaxwwtp._simulation.conditions import Conditions, mode_of, named_values
@@ -37,6 +38,7 @@ class Run:
         time_unit: Of the time column's numbers, the doses and the inputs, if it is not the model's.
         dropped: The rows whose cell gives no observation, by column and reason.
         doubts: Warnings about the numbers in the measured columns.
+        sampling: By output, how it is sampled, if not by grab samples.
     """
 
     name: str
@@ -52,6 +54,7 @@ class Run:
     time_unit: str | None
     dropped: dict[tuple[str, str], Collection[int]]
     doubts: tuple[Finding, ...]
+    sampling: Mapping[str, Sampling] = field(default_factory=dict)
 
 
 def resampled(run: Run, grids: Mapping[str, ArrayLike]) -> Run:

@@ -18,8 +18,12 @@ from jaxwwtp._experiment.experiment import with_numbers
 from jaxwwtp._experiment.run import Run
 from jaxwwtp._model.model import Model
 from jaxwwtp._model.solver import Solver
-from jaxwwtp._objective.layout import Layout, lay_out
+from jaxwwtp._objective.flat import FlatObjective
+from jaxwwtp._objective.layout import lay_out
+from jaxwwtp._objective.likelihood.arrays import NoiseArrays
+from jaxwwtp._objective.likelihood.layout import NoiseGroup, lay_out_noise
 from jaxwwtp._objective.unknowns import Unknown
+from jaxwwtp._optimize.bijector import bijector_around
 from jaxwwtp._simulation import stiffness
 from jaxwwtp._tables.names import split_unit
 from jaxwwtp.noise._base import Noise
@@ -64,14 +68,12 @@ class ProblemSpec:
     @cached_property
     def solver(self) -> Solver:
         """The solver in use."""
-        return self.chosen_solver or self.solver_at(
-            [unknown.start.value for unknown in self.unknowns]
-        )
+        return self.chosen_solver or self.solver_at(self.start)
 
     @property
     def may_switch(self) -> bool:
         """Whether the user left the method open, and the one in use is not yet implicit."""
-        return self.asked_solver.method == "auto" and self.solver.method != "rodas4"
+        return bool(self.asked_solver.method == "auto" and self.solver.method != "rodas4")
 
     def solver_at(self, theta: Sequence[float] | Floats) -> Solver:
         """The solver that was asked for, with "auto" settled for these values."""
@@ -85,8 +87,33 @@ class ProblemSpec:
         return stiffness.chosen(self.asked_solver, runs)
 
     @cached_property
-    def layout(self) -> Layout:
-        return lay_out(self.model, self.runs, self.unknowns, self.solver)
+    def objective(self) -> FlatObjective:
+        """The likelihood, as the arrays that compiled code takes."""
+        return FlatObjective(
+            predictor=lay_out(self.model, self.runs, self.unknowns, self.solver),
+            noise=self._noise_layout[0],
+            observed=np.array(self.observations.observed, float),
+            bijector=bijector_around([unknown.start for unknown in self.unknowns]),
+        )
+
+    @property
+    def noise_groups(self) -> tuple[NoiseGroup, ...]:
+        """The sets of observations that share noise parameters."""
+        return self._noise_layout[1]
+
+    @cached_property
+    def _noise_layout(self) -> tuple[NoiseArrays, tuple[NoiseGroup, ...]]:
+        return lay_out_noise(self.runs)
+
+    @property
+    def start(self) -> Floats:
+        """The start of each estimate."""
+        return np.array([unknown.start.value for unknown in self.unknowns])
+
+    @property
+    def has_data(self) -> bool:
+        """Whether no experiment is only planned."""
+        return not any(run.experiment.spec.planned for run in self.runs)
 
     @property
     def names(self) -> pd.Index:
@@ -119,8 +146,12 @@ class ProblemSpec:
                 f"There are no data yet for {listed(planned)}. To try the design on simulated "
                 "data, call synthesize first."
             )
+        self.require_enough_points()
+
+    def require_enough_points(self) -> None:
+        """Refuse a problem with more unknowns than observations."""
         points, unknowns = len(self.observations), len(self.unknowns)
-        needed = unknowns + max(len(group.unknowns) for group in self.layout.groups)
+        needed = unknowns + max(len(group.unknowns) for group in self.noise_groups)
         if points < needed:
             also = " and the noise level" if needed > unknowns else ""
             raise InputError(

@@ -1,116 +1,114 @@
 """L-BFGS and Nelder-Mead, with which to confirm an optimum by a second algorithm."""
 
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.optimize import minimize
+from jaxtyping import PyTree
+from scipy import optimize
 
 from jaxwwtp._common.arrays import Floats
-from jaxwwtp._objective.layout import Layout
-from jaxwwtp._objective.likelihood.density import misfit
-from jaxwwtp._objective.predictions import Structure, predict
-from jaxwwtp._optimize.bijector import Space
+from jaxwwtp._optimize.bijector import Bijector
+from jaxwwtp._optimize.protocol import Refittable
+
+_FAILED = 1e300
+# From a start and the iterations that are left, to an end, its value and the iterations used.
+Search = Callable[[Floats, int], tuple[Floats, float, int]]
 
 
-@partial(jax.jit, static_argnums=0)
-def _objective(structure: Structure, arrays: Any, theta: Array) -> Array:
-    design, scatter, observed = arrays
-    predicted = predict(structure, design, theta)
-    value = misfit(scatter, predicted, observed, structure.system.precision).value
-    return jnp.where(jnp.isfinite(value), value, jnp.inf)
+@jax.jit
+def _value(objective: Refittable, theta: Array) -> Array:
+    return objective.negative_log_likelihood(theta)
 
 
-def nelder_mead(layout: Layout, observed: Floats, start: Floats, limit: int) -> tuple[Floats, int]:
-    """The simplex method, restarted until it gains no more. Returns the end and the iterations."""
-    space, arrays = layout.space, jax.device_put((layout.design, layout.scatter, observed))
-    low, high = space.position(space.lower), space.position(space.upper)
+def nelder_mead(objective: Refittable, start: Floats, limit: int) -> tuple[Floats, int]:
+    """SciPy's simplex method within the bounds. Returns the end and the iterations."""
+    bijector, on_device = objective.bijector, jax.device_put(objective)
+    low, high = bijector.position(bijector.lower), bijector.position(bijector.upper)
 
-    def objective(z: Floats) -> float:
-        theta = space.value(np.clip(np.asarray(_folded_jit(z, low, high)), -600, 600))
-        return min(float(_objective(layout.structure, arrays, theta)), 1e300)
+    def value(position: Floats) -> float:
+        theta = bijector.value(np.clip(position, -600, 600))
+        return min(float(_value(on_device, theta)), _FAILED)
 
-    z = _unfolded(space.position(start), low, high)
-    best, used = objective(z), 0
-    while used < limit and best < 1e300:
-        simplex = z + 0.2 * np.vstack([np.zeros_like(z), np.eye(z.size)])
-        options = {"maxiter": limit - used, "xatol": 1e-9, "fatol": 1e-7, "adaptive": z.size > 2}
-        found = minimize(
-            objective, z, method="Nelder-Mead", options=options | {"initial_simplex": simplex}
-        )
-        z, gain, best, used = found.x, best - found.fun, found.fun, used + found.nit
-        if gain < 1e-6:
-            break
-    return _settled(space, z, low, high), used
+    def search(theta: Floats, most: int) -> tuple[Floats, float, int]:
+        here = np.clip(bijector.position(theta), low, high)
+        if value(here) == _FAILED:
+            return theta, _FAILED, 0
+        # Each edge points to the side that has more room.
+        edges = np.where(high - here >= here - low, 1, -1) * np.minimum(0.2, (high - low) / 4)
+        options = {"maxiter": most, "xatol": 1e-9, "fatol": 1e-7, "adaptive": here.size > 2}
+        options["initial_simplex"] = here + np.vstack([0 * here, np.diag(edges)])
+        bounds = optimize.Bounds(low, high)
+        found = optimize.minimize(value, here, method="Nelder-Mead", bounds=bounds, options=options)
+        return bijector.value(found.x), found.fun, found.nit
+
+    return _with_restarts(search, bijector, start, limit)
 
 
-def lbfgs(layout: Layout, observed: Floats, start: Floats, limit: int) -> tuple[Floats, int]:
+def lbfgs(objective: Refittable, start: Floats, limit: int) -> tuple[Floats, int]:
     """Optax's L-BFGS with its zoom line search. Returns the end and the iterations."""
-    space = layout.space
-    low, high = space.position(space.lower), space.position(space.upper)
-    arrays = (layout.design, layout.scatter, observed)
-    z = _unfolded(space.position(start), low, high)
-    z, used = _lbfgs(layout.structure, arrays, space, z, limit)
-    return _settled(space, np.asarray(z), low, high), int(used)
+    bijector = objective.bijector
+
+    def search(theta: Floats, most: int) -> tuple[Floats, float, int]:
+        # Well inside the bounds, since the gradient in these coordinates vanishes on them.
+        inside = bijector.unconstrain(theta, margin=1e-2)
+        found = jax.device_get(_lbfgs(objective, inside, most))
+        return bijector.constrain(found.best), float(found.lowest), int(found.iterations)
+
+    return _with_restarts(search, bijector, start, limit)
 
 
-@partial(jax.jit, static_argnums=0)
-def _lbfgs(structure: Structure, arrays: Any, space: Space, start: Array, limit: Array) -> Any:
+def _with_restarts(
+    search: Search, bijector: Bijector, start: Floats, limit: int
+) -> tuple[Floats, int]:
+    """Search again from each end until that gains nothing, since both methods can stall."""
+    theta, lowest, used = start, _FAILED, 0
+    while used < limit:
+        end, value, iterations = search(theta, limit - used)
+        gain, used = lowest - value, used + iterations
+        if gain > 0:
+            theta, lowest = end, value
+        if not gain >= 1e-6:
+            break
+    # A value that has all but reached its bound is put on it.
+    low, here, high = map(bijector.position, (bijector.lower, theta, bijector.upper))
+    is_near = [here - low < 1e-6, high - here < 1e-6]
+    return np.select(is_near, [bijector.lower, bijector.upper], theta), used
+
+
+class _Progress(NamedTuple):
+    here: Array
+    state: PyTree
+    best: Array
+    lowest: Array
+    idle: Array
+    iterations: Array
+
+
+@jax.jit
+def _lbfgs(objective: Refittable, start: Array, limit: Array) -> _Progress:
     import optax
 
-    low, high = space.position(space.lower), space.position(space.upper)
+    def value_at(unbounded: Array) -> Array:
+        return objective.negative_log_likelihood(objective.bijector.constrain(unbounded))
 
-    def objective(z: Array) -> Array:
-        return _objective(structure, arrays, space.value(_folded(z, low, high)))
+    optimiser, cached = optax.lbfgs(memory_size=20), optax.value_and_grad_from_state(value_at)
 
-    optimiser, cached = optax.lbfgs(memory_size=20), optax.value_and_grad_from_state(objective)
-
-    def iterate(carry: Any) -> Any:
-        z, state, best, lowest, idle, used = carry
-        value, gradient = cached(z, state=state)
+    def iterate(now: _Progress) -> _Progress:
+        value, gradient = cached(now.here, state=now.state)
         change, state = optimiser.update(
-            gradient, state, z, value=value, grad=gradient, value_fn=objective
+            gradient, now.state, now.here, value=value, grad=gradient, value_fn=value_at
         )
-        idle = jnp.where(value < lowest - 1e-10, 0, idle + 1)
-        best = jnp.where(value < lowest, z, best)
-        return z + change, state, best, jnp.minimum(value, lowest), idle, used + 1
+        idle = jnp.where(value < now.lowest - 1e-10, 0, now.idle + 1)
+        best, lowest = (
+            jnp.where(value < now.lowest, now.here, now.best),
+            jnp.fmin(value, now.lowest),
+        )
+        return _Progress(now.here + change, state, best, lowest, idle, now.iterations + 1)
 
-    carry = (start, optimiser.init(start), start, jnp.inf, 0, 0)
-    carry = jax.lax.while_loop(lambda c: (c[4] < 5) & (c[5] < limit), iterate, carry)
-    return carry[2], carry[5]
-
-
-def _folded(z: Any, low: Any, high: Any) -> Array:
-    """A smooth map of the whole line onto the bounds, which it reaches (James & Roos 1975)."""
-    has_low, has_high = jnp.isfinite(low), jnp.isfinite(high)
-    low, high = jnp.where(has_low, low, -1.0), jnp.where(has_high, high, 1.0)
-    half, away = jnp.where(has_low & has_high, (high - low) / 2, 1.0), jnp.sqrt(z**2 + 1) - 1
-    between = low + half * (1 + jnp.sin(z / half))
-    return jnp.select(
-        [has_low & has_high, has_low, has_high], [between, low + away, high - away], z
-    )
-
-
-_folded_jit = jax.jit(_folded)
-
-
-def _unfolded(position: Floats, low: Floats, high: Floats) -> Floats:
-    def one(u: float, low: float, high: float) -> float:
-        # Just inside a bound, because the map is flat on it.
-        if np.isfinite(low) and np.isfinite(high):
-            half = (high - low) / 2
-            return float(half * np.arcsin(np.clip((u - low) / half - 1, -0.999, 0.999)))
-        if np.isfinite(low) or np.isfinite(high):
-            return float(np.sqrt((max(min(u - low, high - u), 1e-3) + 1) ** 2 - 1))
-        return u
-
-    return np.array([one(*each) for each in zip(position, low, high, strict=True)])
-
-
-def _settled(space: Space, z: Floats, low: Floats, high: Floats) -> Floats:
-    """The values at z, put exactly on a bound that they have all but reached."""
-    u = np.asarray(_folded_jit(z, low, high))
-    return np.select([u - low < 1e-6, high - u < 1e-6], [space.lower, space.upper], space.value(u))
+    none = jnp.zeros((), int)
+    first = _Progress(start, optimiser.init(start), start, jnp.full((), jnp.inf), none, none)
+    return jax.lax.while_loop(lambda x: (x.idle < 5) & (x.iterations < limit), iterate, first)

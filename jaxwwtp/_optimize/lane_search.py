@@ -1,67 +1,47 @@
 """Refits in lanes: Gauss-Newton steps from starts that are already near their optimum.
 
-A lane gives up at the first sign that it needs more, such as a bound, a long step, a rising misfit
+A lane gives up at the first sign that it needs more, such as a bound, a long step, a worse fit
 or a solve outside the tolerance. The caller hands those to the full search.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwwtp._objective.batches.predictions import observe_lanes
-from jaxwwtp._objective.likelihood.density import misfit
-from jaxwwtp._objective.predictions import Structure
-from jaxwwtp._optimize.levenberg_marquardt import SMALL_STEP, Optimum, Setting
+from jaxwwtp._optimize.bijector import Bijector
+from jaxwwtp._optimize.levenberg_marquardt import SMALL_STEP, Limits, Optimum, traced_optimum
+from jaxwwtp._optimize.protocol import Refittable
 
 _MOST_ROUNDS = 8
 
 
 class _Refit(NamedTuple):
-    theta: Any
-    misfit: Any
-    offset: Any
-    converged: Any
-    is_open: Any
-    solves: Any
-    error: Any
+    theta: Array
+    value: Array
+    offset: Array
+    converged: Array
+    is_open: Array
+    solves: Array
+    error: Array
 
 
-def _normal_equations(
-    setting: Setting, precision: float, observed: Array, predicted: Array, jacobian: Array
-) -> tuple[Array, Array]:
-    """Each lane's misfit, and the products of the columns of its weighted [Jacobian, score]."""
-    scatter = setting.scatter
-
-    def weighed(observed: Array, predicted: Array) -> tuple[Array, Any, Array, Array]:
-        value, terms, row_scale, score = misfit(scatter, predicted, observed, precision)
-        return value, jnp.broadcast_to(terms.carry, score.shape), row_scale, score
-
-    value, carry, row_scale, score = jax.vmap(weighed, (0, 1), (0, 1, 1, 1))(observed, predicted)
-    if scatter.gap is not None:
-        jacobian -= carry[:, None] * jacobian[scatter.before]
-    system = jnp.concatenate([jacobian * row_scale[:, None], score[:, None]], axis=1)
-
-    def add(total: Array, row: Array) -> tuple[Array, None]:
-        return total + row[:, None] * row[None], None
-
-    blank = jnp.zeros((system.shape[1], *system.shape[1:]))
-    return value, lax.scan(add, blank, lax.optimization_barrier(system))[0].transpose(2, 0, 1)
-
-
-def _stepped(setting: Setting, now: _Refit, value: Array, products: Array, error: Array) -> _Refit:
+def _stepped(
+    bijector: Bijector, limits: Limits, now: _Refit, value: Array, products: Array, error: Array
+) -> _Refit:
     """One lane after a solve."""
-    space, limits = setting.space, setting.limits
     norms = jnp.sqrt(jnp.diagonal(products)[:-1])
     root = jnp.linalg.cholesky(products[:-1, :-1] / (norms[:, None] * norms[None]))
     target = jax.scipy.linalg.solve_triangular(root, products[:-1, -1] / norms, lower=True)
-    change = jax.scipy.linalg.solve_triangular(root.T, target) / norms / space.stretch(now.theta)
-    trial = now.theta * jnp.cosh(change) + space.stretch(now.theta) * jnp.sinh(change)
+    change = (
+        jax.scipy.linalg.solve_triangular(root.T, target) / norms / bijector.derivative(now.theta)
+    )
+    trial = bijector.step(now.theta, change)
     offset, longest = jnp.linalg.norm(target), jnp.abs(change).max()
-    inside = ((trial > space.lower) & (trial < space.upper)).all()
-    sound = (error <= 1) & (value < now.misfit + 1e-3) & inside & (jnp.linalg.norm(change) < 1)
+    inside = ((trial > bijector.lower) & (trial < bijector.upper)).all()
+    sound = (error <= 1) & (value < now.value + 1e-3) & inside & (jnp.linalg.norm(change) < 1)
     sound &= jnp.diagonal(root).min() > 1e-5  # Normal equations square the condition.
     cut_short = (offset < limits.shortcut) & (longest < SMALL_STEP)
     arrived = cut_short | (offset <= limits.tolerance)
@@ -69,11 +49,11 @@ def _stepped(setting: Setting, now: _Refit, value: Array, products: Array, error
     return _Refit(theta, value, offset, sound & arrived, sound & ~arrived, now.solves + 1, error)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=0)
 def search_lanes(
-    structure: Structure,
     lanes: int,
-    setting: Setting,
+    objective: Refittable,
+    limits: Limits,
     observed: Array,
     starts: Array,
     count: Array,
@@ -89,11 +69,8 @@ def search_lanes(
         def run_block(block: Array, done: tuple[_Refit, Array]) -> tuple[_Refit, Array]:
             rows = lax.dynamic_slice_in_dim(order, block * lanes, lanes)
             now = jax.tree.map(lambda x: x[rows], done[0])
-            found, error, grids = observe_lanes(
-                structure, setting.design, now.theta.T, done[1], is_pilot, True
-            )
-            sums = _normal_equations(setting, structure.system.precision, observed[rows], *found)
-            new = jax.vmap(partial(_stepped, setting))(now, *sums, error)
+            *sums, grids = objective.normal_equations(now.theta, observed[rows], done[1], is_pilot)
+            new = jax.vmap(partial(_stepped, objective.bijector, limits))(now, *sums)
             changed = jnp.where(now.is_open, rows, len(starts))
             return jax.tree.map(lambda x, y: x.at[changed].set(y, mode="drop"), done[0], new), grids
 
@@ -109,5 +86,5 @@ def search_lanes(
         starts, unknown, unknown, none > 0, jnp.arange(len(starts)) < count, none, unknown
     )
     last, grids, _ = lax.while_loop(is_running, run_round, (first, grids, jnp.zeros((), int)))
-    optima = Optimum(*last[:4], last.solves - 1, jnp.zeros(starts.shape, bool))
+    optima = traced_optimum(*last[:4], last.solves - 1, jnp.zeros(starts.shape, bool))
     return optima, last.error, grids

@@ -51,28 +51,32 @@ def _spread(start: Parameter, fractions: Floats) -> Floats:
 
 
 def best_search(ends: Optimum) -> int:
-    """The search with the least misfit; of all but equal ones, one that converged."""
-    return int(np.argmin(ends.misfit + 1e-3 * ~ends.converged))
+    """The search with the greatest likelihood; of all but equal ones, one that converged."""
+    return int(np.argmin(ends.negative_log_likelihood + 1e-3 * ~ends.converged))
 
 
 def label_optima(ends: Optimum, stderr: Floats, sizes: Floats) -> NDArray[np.int_]:
     """For each search, which distinct optimum it found, from 1 for the best; 0 if none."""
-    labels = np.zeros(len(ends.misfit), int)
+    labels = np.zeros(len(ends.negative_log_likelihood), int)
     leaders: list[int] = []
-    lowest = ends.misfit.min()
+    lowest = ends.negative_log_likelihood.min()
 
     def same(i: int, j: int) -> bool:
-        apart, gap = np.abs(ends.theta[i] - ends.theta[j]), abs(ends.misfit[i] - ends.misfit[j])
+        apart, gap = (
+            np.abs(ends.theta[i] - ends.theta[j]),
+            abs(ends.negative_log_likelihood[i] - ends.negative_log_likelihood[j]),
+        )
         # Searches that stop at different places on one inferior plateau found the same thing.
-        plateau = gap < 1e-4 and ends.misfit[j] > lowest + 0.01
+        plateau = gap < 1e-4 and ends.negative_log_likelihood[j] > lowest + 0.01
         return bool(
             (apart <= 1e-5 * sizes).all()
             or (gap < 0.01 and (apart <= 0.1 * stderr).all())
             or plateau
         )
 
-    for i in np.argsort(ends.misfit, kind="stable"):
+    for i in np.argsort(ends.negative_log_likelihood, kind="stable"):
         if ends.converged[i]:
             labels[i] = next((labels[j] for j in leaders if same(i, j)), len(leaders) + 1)
-            leaders += [i] * int(labels[i] > len(leaders))
+            if labels[i] > len(leaders):
+                leaders.append(i)
     return labels

@@ -7,13 +7,13 @@ from jax import Array, lax
 
 
 class Quadratic(NamedTuple):
-    """The misfit near a point: it changes by (|root @ step - target|^2 - |target|^2) / 2."""
+    """The function near a point: it changes by (|root @ step - target|^2 - |target|^2) / 2."""
 
     root: Array
     target: Array
 
     def gain(self, step: Array) -> Array:
-        """The predicted fall in the misfit."""
+        """The predicted fall in the negative log-likelihood."""
         effect = self.root @ step
         return effect @ (self.target - 0.5 * effect)
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 from functools import cache
-from typing import Any
 
 from pydantic import model_validator
 from pydantic.functional_validators import ModelWrapValidatorHandler
@@ -12,8 +11,7 @@ from jaxwwtp._common.toml_files import Section
 from jaxwwtp._schema.annotations import section_class, toml_type, type_hints
 from jaxwwtp._schema.values import Pair
 from jaxwwtp.noise import Censored
-from jaxwwtp.noise._base import Noise
-from jaxwwtp.noise._kinds import KINDS
+from jaxwwtp.noise._base import KINDS, Noise
 
 
 class NoiseSection(Section):
@@ -69,5 +67,5 @@ def build_noise(section: NoiseSection) -> Noise:
     for key, field in fields.items():
         if key not in settings and field.default is field.default_factory is dataclasses.MISSING:
             raise InputError(f'Noise of the kind "{name}" needs the setting "{key}".')
-    noise: Any = KINDS[name](**settings)  # Censored checks that it can take this kind.
+    noise = KINDS[name](**settings)
     return noise if limit is None else Censored(limit, noise)

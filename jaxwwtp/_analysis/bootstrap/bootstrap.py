@@ -12,15 +12,15 @@ from jaxwwtp._analysis.fit.fitting import require_optimum
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._common.errors import InputError, as_count, require_choice
 from jaxwwtp._common.limits import as_samples
-from jaxwwtp._objective.batches.lane_choice import (
+from jaxwwtp._objective.batches.resuming import Folder, running_for
+from jaxwwtp._optimize.levenberg_marquardt import Limits, Optimum
+from jaxwwtp._optimize.refits import Refits, keep_better
+from jaxwwtp._parallel.lanes import (
     FEWEST_REFITS,
     is_accelerated,
     lane_count,
     wants_lanes,
 )
-from jaxwwtp._objective.batches.resuming import Folder, running_for
-from jaxwwtp._optimize.levenberg_marquardt import Limits, Optimum
-from jaxwwtp._optimize.refits import Refits
 
 # In standard errors. Even 100,000 samples leave a sampling error of 0.01 in an interval's end.
 _QUICK = Limits(iterations=500, tolerance=1e-3, shortcut=0.1)
@@ -59,13 +59,13 @@ def bootstrap(
     samples, seed = as_samples(samples, "samples", 2), as_count(seed, "seed", 0)
     if block is not None and (as_count(block, "block", 1) and method != "block"):
         raise InputError('`block` is for method="block".')
-    if method == "wild" and fit.linearization.scatter.limit is not None:
+    if method == "wild" and fit.linearization.noise.limit is not None:
         raise InputError('A censored value has no residual to flip. Use method="parametric".')
     resampler = Resampler.around(fit, method, seed, block)
     guess = FirstGuess.around(fit)
     limits = _QUICK if guess.fallback is None else _THOROUGH
     vectorize = wants_lanes(vectorize, samples, FEWEST_REFITS)
-    refits = Refits(fit.problem.spec.layout, limits, vectorize and is_accelerated())
+    refits = Refits(fit.linearization.objective, limits, vectorize and is_accelerated())
     settings = {"analysis": "bootstrap", "method": method, "seed": seed, "block": block}
     running = running_for(
         fit.problem, fit.linearization.theta, (progress, executor, checkpoint), settings
@@ -85,17 +85,7 @@ def _refit(refits: Refits, resampler: Resampler, guess: FirstGuess, indices: ran
     ends = refits.chunk(observed, guess.starts(noise))
     # The guess may lie where the model fails, which the fit itself does not.
     failed = np.flatnonzero(~ends.converged)
-    _try_again(refits, ends, observed, failed, guess.space.value(guess.centre))
+    keep_better(refits, ends, observed, failed, guess.bijector.value(guess.centre))
     if guess.fallback is not None:
-        _try_again(refits, ends, observed, np.arange(len(indices)), guess.fallback)
+        keep_better(refits, ends, observed, np.arange(len(indices)), guess.fallback)
     return ends
-
-
-def _try_again(refits: Refits, ends: Optimum, observed: Any, rows: Any, start: Any) -> None:
-    """Refit some rows from another start, and keep in `ends` whatever is better."""
-    if rows.size:
-        again = refits.in_full(observed[rows], np.tile(start, (rows.size, 1)))
-        lower = again.misfit < ends.misfit[rows] - 1e-3
-        better = again.converged & (lower | ~ends.converged[rows])
-        for column, retried in zip(ends, again, strict=True):
-            column[rows[better]] = retried[better]

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._common.arrays import Floats
-from jaxwwtp._objective.likelihood.arrays import Scatter
-from jaxwwtp._optimize.bijector import Space
+from jaxwwtp._optimize.bijector import Bijector
 from jaxwwtp._optimize.refits import Refits
 
 _PROBE = 0.1  # standard errors
@@ -25,40 +24,42 @@ class FirstGuess:
 
     Attributes:
         axes: (parameters, rank); the optimiser's coordinates for a unit step.
-        slope: (observations, rank).
+        tangent: (observations, rank).
         surfaces: Empty where a second order would not help.
         fallback: A second start for every refit, if the fit is so loose that it may lie on a
             plateau, from which no gradient leads to a sample's optimum.
     """
 
-    space: Space
-    scatter: Scatter
+    bijector: Bijector
+    is_gaussian: bool
     centre: Floats
     axes: Floats
-    slope: Floats
+    tangent: Floats
     surfaces: tuple["_Surface", ...]
     fallback: Floats | None
 
     @classmethod
     def around(cls, fit: Fit) -> Self:
         """Expand the model around a fit."""
-        layout, directions = fit.problem.spec.layout, fit.linearization.directions
-        axes = directions.determined / layout.space.stretch(fit.linearization.theta)[:, None]
-        centre, slope = layout.space.position(fit.linearization.theta), directions.influence
-        bend = _bend(fit, centre, axes)
-        known = layout.scatter.known > 0
-        groups = np.zeros_like(layout.scatter.group) if known.all() else layout.scatter.group
+        objective, directions = fit.linearization.objective, fit.linearization.directions
+        axes = (
+            directions.determined / objective.bijector.derivative(fit.linearization.theta)[:, None]
+        )
+        centre, tangent = objective.bijector.position(fit.linearization.theta), directions.influence
+        hessian = _second_derivatives(fit, centre, axes)
+        known = objective.noise.known["sd"] > 0
+        groups = np.zeros_like(objective.noise.group) if known.all() else objective.noise.group
         surfaces = tuple(
-            _Surface.of(np.flatnonzero(groups == i), slope, bend, known[i])
+            _Surface.of(np.flatnonzero(groups == i), tangent, hessian, bool(known[i]))
             for i in np.unique(groups)
-            if bend is not None
+            if hessian is not None
         )
         return cls(
-            layout.space,
-            layout.scatter,
+            objective.bijector,
+            not objective.noise.non_gaussian().any(),
             centre,
             axes,
-            slope,
+            tangent,
             surfaces,
             fit.linearization.fallback_start,
         )
@@ -66,8 +67,8 @@ class FirstGuess:
     def starts(self, noise: Floats) -> Floats:
         """The guess for each row of `noise`, which is in standard deviations."""
         # As a stack of one-row matrices, so that rounding does not depend on the chunk's size.
-        noise = (noise if self.scatter.dof is None else np.clip(noise, -2, 2))[:, None]
-        steps = noise @ self.slope
+        noise = (noise if self.is_gaussian else np.clip(noise, -2, 2))[:, None]
+        steps = noise @ self.tangent
         if self.surfaces:  # A Gauss-Newton step on the quadratic model.
             is_alone, ridge = len(self.surfaces) == 1, 1e-6 * np.eye(steps.shape[2])
             sums = np.sum(
@@ -77,7 +78,7 @@ class FirstGuess:
             steps += np.where(np.square(second).sum(axis=2, keepdims=True) < 100, second, 0.0)
         steps = (steps @ self.axes.T)[:, 0]
         steps /= np.maximum(1.0, np.abs(steps).max(axis=1, keepdims=True))
-        return np.asarray(self.space.value(self.centre + steps))
+        return np.asarray(self.bijector.value(self.centre + steps))
 
 
 class _Surface(NamedTuple):
@@ -85,30 +86,32 @@ class _Surface(NamedTuple):
 
     Attributes:
         basis: Spans all that the model can reach, if that has far fewer dimensions than the
-            observations. `slope` and `bend` are then in its terms.
+            observations. `tangent` and `hessian` are then in its terms.
     """
 
     rows: NDArray[np.int_]
     basis: Floats | None
-    slope: Floats
-    bend: Floats
+    tangent: Floats
+    hessian: Floats
     is_known: bool
 
     @classmethod
-    def of(cls, rows: NDArray[np.int_], slope: Floats, bend: Floats, is_known: bool) -> Self:
-        slope, bend = slope[rows], bend[rows]
-        columns = np.hstack([slope, bend.reshape(rows.size, -1)])
+    def of(cls, rows: NDArray[np.int_], tangent: Floats, hessian: Floats, is_known: bool) -> Self:
+        tangent, hessian = tangent[rows], hessian[rows]
+        columns = np.hstack([tangent, hessian.reshape(rows.size, -1)])
         if 4 * columns.shape[1] > rows.size:
-            return cls(rows, None, slope, bend, is_known)
+            return cls(rows, None, tangent, hessian, is_known)
         basis = np.linalg.qr(columns)[0]
-        return cls(rows, basis, basis.T @ slope, np.tensordot(basis, bend, (0, 0)), is_known)
+        return cls(rows, basis, basis.T @ tangent, np.tensordot(basis, hessian, (0, 0)), is_known)
 
     def normal_equations(self, noise: Floats, first: Floats, is_alone: bool) -> Floats:
         """J'[J, r] at the linear estimates `first`."""
         whole = noise if self.rows.size == noise.shape[2] else noise[..., self.rows]
         noise = whole if self.basis is None else whole @ self.basis
-        turned = (first @ self.bend.reshape(-1, first.shape[2]).T).reshape(-1, *self.slope.shape)
-        residual, jacobian = noise - first @ (self.slope + 0.5 * turned).mT, self.slope + turned
+        turned = (first @ self.hessian.reshape(-1, first.shape[2]).T).reshape(
+            -1, *self.tangent.shape
+        )
+        residual, jacobian = noise - first @ (self.tangent + 0.5 * turned).mT, self.tangent + turned
         products = jacobian.mT @ np.concatenate([jacobian, residual.mT], axis=2)
         if self.is_known or is_alone:
             return np.asarray(products)
@@ -117,19 +120,23 @@ class _Surface(NamedTuple):
         return np.asarray(products / np.maximum(squares / self.rows.size, 0.1))
 
 
-def _bend(fit: Fit, centre: Floats, axes: Floats) -> Floats | None:
+def _second_derivatives(fit: Fit, centre: Floats, axes: Floats) -> Floats | None:
     """Second derivatives, as differences of the Jacobian: that needs no new compilation."""
-    layout, information = fit.problem.spec.layout, fit.linearization
+    objective, information = fit.linearization.objective, fit.linearization
     size = fit.linearization.observed.size * information.rank**2
     nearly_linear = 0 < size <= _MOST_VALUES and np.abs(axes).max() < 0.5
-    if not nearly_linear or fit.linearization.on_bound.any() or not layout.scatter.is_plain:
+    if (
+        not nearly_linear
+        or fit.linearization.on_bound.any()
+        or not objective.noise.is_least_squares
+    ):
         return None
     changes = []
     for axis in axes.T:
-        theta = layout.space.value(centre + _PROBE * axis)
-        jacobian = Refits(layout).one(fit.linearization.observed, theta)[2] * layout.space.stretch(
-            theta
-        )
+        theta = objective.bijector.value(centre + _PROBE * axis)
+        jacobian = Refits(objective).one(fit.linearization.observed, theta)[
+            2
+        ] * objective.bijector.derivative(theta)
         changes.append(jacobian @ axes / information.sd[:, None] - information.directions.influence)
-    bend = np.stack(changes, axis=-1) / _PROBE
-    return bend if np.isfinite(bend).all() else None
+    hessian = np.stack(changes, axis=-1) / _PROBE
+    return hessian if np.isfinite(hessian).all() else None

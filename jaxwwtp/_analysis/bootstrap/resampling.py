@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jaxwwtp._analysis.fit.information import satterthwaite
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._common.arrays import Floats
-from jaxwwtp._objective.likelihood.arrays import Level, Scatter
+from jaxwwtp._objective.likelihood.arrays import NoiseArrays, NoiseParameters
 from jaxwwtp._parallel.seeds import Stream, generators
 
 # Each draw lets go of the GIL, so two threads that draw at once take longer than in turn.
@@ -40,8 +40,8 @@ class Resampler:
     """
 
     seed: int
-    scatter: Scatter
-    level: Level
+    noise_model: NoiseArrays
+    noise_parameters: NoiseParameters
     fitted: Floats
     series: tuple[Series, ...]
     flipped: Floats | None
@@ -53,13 +53,13 @@ class Resampler:
     @classmethod
     def around(cls, fit: Fit, method: str, seed: int, block: int | None = None) -> Self:
         """Prepare the residuals of a fit."""
-        information, scatter = fit.linearization, fit.linearization.scatter
+        information, noise = fit.linearization, fit.linearization.noise
         z, scores, leverage = (
             information.innovations,
             information.normal_scores,
             information.leverage,
         )
-        source, source_dof = scatter.group.copy(), list(information.level_dof)
+        source, source_dof = np.array(noise.group), list(information.sd_dof)
         series, too_short, few_blocks = [], [], []
         # Within each series: oxygen and nitrogen noise differ fivefold, so they must not mix.
         keys = ["experiment", "output", *["column"] * (method == "block")]
@@ -72,24 +72,30 @@ class Resampler:
                 too_short.append(name)
                 continue
             # Fitting shrinks residuals. They get their noise group's variance, which more points
-            # estimate, unless the series clearly has another or the tails are heavy.
-            variance, heavy = 1.0, scatter.dof is not None and scatter.dof[rows[0]] > 0
-            if heavy or not 0.005 < scipy.special.chdtr(dof, (scores[rows] ** 2).sum()) < 0.995:
-                variance, source[rows] = (z[rows] ** 2).sum() / dof, len(source_dof)
+            # estimate, unless the series clearly has another or the noise is not normal.
+            distribution = fit.problem.spec.noise_groups[noise.group[rows[0]]].kind.distribution()
+            variance = 1.0
+            if (
+                not distribution.is_gaussian
+                or not 0.005 < scipy.special.chdtr(dof, (scores[rows] ** 2).sum()) < 0.995
+            ):
+                variance = ((z[rows] - distribution.mean) ** 2).sum() / dof
+                source[rows] = len(source_dof)
                 source_dof.append(dof)
             length = (
                 min(block or _block_length(centred), rows.size // 2) if method == "block" else 1
             )
             few_blocks += [name] * (length > 1 and rows.size < 15 * length)
-            series.append(Series(rows, centred * np.sqrt(variance / np.mean(centred**2)), length))
+            rescaled = centred * np.sqrt(variance / np.mean(centred**2))
+            series.append(Series(rows, distribution.mean + rescaled, length))
         flipped = information.unshrunk(z) if method == "wild" else None
         response = information.directions.determined @ information.directions.influence.T
         if flipped is not None:  # Each point's variance rests on its own residual alone.
             source, source_dof = np.arange(z.size), [1.0] * z.size
         overall = satterthwaite(response, source, np.array(source_dof))
         around = (
-            scatter,
-            information.level,
+            noise,
+            information.noise_parameters,
             fit.linearization.predicted,
             tuple(series),
             flipped,
@@ -103,7 +109,7 @@ class Resampler:
         with _drawing:
             for i, random in enumerate(generators(self.seed, Stream.BOOTSTRAP, indices)):
                 if self.flipped is None:
-                    noise[i] = self.scatter.draw(random)
+                    noise[i] = self.noise_model.draw(random)
                 if self.series or self.flipped is not None:
                     random.random(out=chance[i])
         if self.flipped is not None:
@@ -119,7 +125,7 @@ class Resampler:
 
     def data(self, noise: Floats) -> Floats:
         """The observations that have the given innovations."""
-        return np.asarray(self.scatter.observations(self.level, self.fitted, noise))
+        return np.asarray(self.noise_model.observations(self.noise_parameters, self.fitted, noise))
 
     def acceleration(self) -> Floats:
         """BCa's acceleration: a sixth of the skewness of each linearised estimate (Efron 1987)."""

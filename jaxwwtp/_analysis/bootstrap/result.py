@@ -95,7 +95,7 @@ class Bootstrap(Analysis):
 
     def problem(self, sample: int) -> Problem:
         """The problem with one sample's data, to look into a refit that failed or strayed."""
-        if as_count(sample, "sample", 0) >= (count := len(self._ends.misfit)):
+        if as_count(sample, "sample", 0) >= (count := len(self._ends.theta)):
             raise InputError(f"There is no sample {sample}; they run from 0 to {count - 1}.")
         noise = self._resampler.noise(range(sample, sample + 1))[0]
         return problem_of(self._fit.problem.spec.with_observed(self._resampler.data(noise)))
@@ -145,7 +145,7 @@ class Bootstrap(Analysis):
         )
 
     def _review_refits(self) -> Iterator[Finding]:
-        count, names = len(self._ends.misfit), self._fit.problem.spec.names
+        count, names = len(self._ends.theta), self._fit.problem.spec.names
         if self.failed:
             share = self.failed / count
             message = f"{self.failed:,} of {count:,} refits failed and are left out."
@@ -178,8 +178,8 @@ class Bootstrap(Analysis):
 
     def _review_spread(self) -> Iterator[Finding]:
         fit, samples, known = self._fit, self.samples, ~self._undetermined
-        space, names = fit.problem.spec.layout.space, fit.problem.spec.names
-        shares = ((samples <= space.lower) | (samples >= space.upper)).mean()
+        bijector, names = fit.linearization.bijector, fit.problem.spec.names
+        shares = ((samples <= bijector.lower) | (samples >= bijector.upper)).mean()
         if (pressed := shares[known & (shares > 0.025)]).size:
             counts = listed(f"{name} ({format_percent(x)})" for name, x in pressed.items())
             message = f"Many refits end on a bound for {counts}. The bound sets that end of the "
@@ -194,7 +194,7 @@ class Bootstrap(Analysis):
             yield Finding("few_points", "warning", message)
 
     def options(self) -> dict[str, Any]:
-        count, seed = len(self._ends.misfit), self._resampler.seed
+        count, seed = len(self._ends.theta), self._resampler.seed
         return {"method": self._method, "samples": count, "seed": seed} | (
             {"block": self._block} if self._block else {}
         )
@@ -204,8 +204,9 @@ class Bootstrap(Analysis):
         return {"intervals": self.table().join(bca), "samples": self.samples}
 
     def heading(self) -> str:
+        count = len(self._ends.theta)
         return (
-            f"{self._method.capitalize()} bootstrap: {len(self._ends.misfit):,} refits, "
+            f"{self._method.capitalize()} bootstrap: {count:,} refits, "
             f"{self.failed:,} failed, with 95% percentile intervals"
         )
 

@@ -70,22 +70,19 @@ def compare(
 
 
 def _evidence(fit: Fit) -> Any:
-    limit = fit.linearization.scatter.limit
-    censored = (
-        np.zeros(fit.linearization.observed.size)
-        if limit is None
-        else fit.linearization.observed <= limit
+    observed = fit.linearization.observed
+    return np.array(
+        sorted(zip(observed, fit.linearization.noise.is_censored(observed), strict=True))
     )
-    return np.array(sorted(zip(fit.linearization.observed, censored, strict=True)))
 
 
 def _is_nested(simple: Fit, full: Fit) -> bool:
     """Whether `full` can take every value that `simple` can, in the same model and noise."""
-    small, large = simple.problem.spec.layout, full.problem.spec.layout
-    same = small.structure.system.equations is large.structure.system.equations
+    small, large = simple.problem.spec, full.problem.spec
+    same = small.model.spec.equations is large.model.spec.equations
     if (
         not same
-        or small.groups != large.groups
+        or small.noise_groups != large.noise_groups
         or simple.linearization.theta.size >= full.linearization.theta.size
     ):
         return False
@@ -94,10 +91,7 @@ def _is_nested(simple: Fit, full: Fit) -> bool:
     ):
         if any(ours[key] != theirs[key] for key in ("doses", "inputs", "noise", "points")):
             return False
-    if (
-        simple.problem.noise != full.problem.noise
-        or small.design.values.shape != large.design.values.shape
-    ):
+    if simple.problem.noise != full.problem.noise or len(small.runs) != len(large.runs):
         return False
 
     def roles(fit: Fit) -> dict[tuple[int, str], Any]:
@@ -141,7 +135,7 @@ class Comparison(Result):
             extra = simple.dof - full.dof + _noise_count(full) - _noise_count(simple)
             ratio = max(2 * (full.log_likelihood - simple.log_likelihood), 0.0)
             plain_noise = all(
-                f.linearization.scatter.is_plain and _noise_count(f) == f.noise_sd.size == 1
+                f.linearization.noise.is_least_squares and _noise_count(f) == f.noise_sd.size == 1
                 for f in (simple, full)
             )
             if extra < 1:

@@ -33,11 +33,10 @@ from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._common.limits import as_samples
 from jaxwwtp._common.plain import plain
 from jaxwwtp._common.result import Result
-from jaxwwtp._objective.batches.lane_choice import FEWEST_REFITS, wants_lanes
 from jaxwwtp._objective.batches.resuming import Folder, running_for
-from jaxwwtp._objective.likelihood.arrays import Level
 from jaxwwtp._objective.likelihood.layout import lay_out_noise
 from jaxwwtp._parallel.chunks import map_chunks
+from jaxwwtp._parallel.lanes import FEWEST_REFITS, wants_lanes
 from jaxwwtp._parallel.seeds import Stream, generator
 from jaxwwtp.noise._base import Noise, require_noise
 
@@ -97,7 +96,7 @@ def coverage(
         require_choice(method, METHODS, "A method")
     if "posterior" in methods:
         require_bayes()
-    scatter, levels = fit.linearization.scatter, fit.linearization.level
+    drawn, parameters = fit.linearization.noise, fit.linearization.noise_parameters
     if noise is not None:
         require_noise(noise)
         require_known(noise.named_outputs(), fit.problem.model.outputs, "The model", "output")
@@ -106,16 +105,16 @@ def coverage(
             dataclasses.replace(r, noise=noise, observations=r.observations.assign(observed=1.0))
             for r in fit.problem.spec.runs
         ]
-        scatter, groups = lay_out_noise(runs)
+        drawn, groups = lay_out_noise(runs)
         if any(group.unknowns for group in groups):
             raise InputError("The noise to draw from needs all its parameters, for every output.")
-        levels = Level(scatter.known, scatter.second)
+        parameters = drawn.known
 
     lanes = wants_lanes(vectorize, _REFITS * samples, 4 * FEWEST_REFITS)  # Each has a pilot too.
 
     def check(index: int) -> Any:
         random = generator(seed, Stream.COVERAGE, index)
-        observed = scatter.observations(levels, fit.linearization.predicted, scatter.draw(random))
+        observed = drawn.observations(parameters, fit.linearization.predicted, drawn.draw(random))
         again, own_seed = refit(fit, observed, fit.linearization.theta), int(random.integers(2**31))
         return [
             _holds(again, fit.linearization.theta, method, level, own_seed, lanes)

@@ -132,7 +132,7 @@ class Curvature(Analysis):
         objective = partial(second_order.objective, fit)
         if step is None:
             sizes = np.minimum(
-                fit.problem.spec.layout.space.stretch(theta), 16 * fit.linearization.stderr
+                fit.linearization.bijector.derivative(theta), 16 * fit.linearization.stderr
             )
             hessian = searched_hessian(objective, theta, sizes)
         elif 0 < as_number(step, "step") < 1:

@@ -28,11 +28,11 @@ def exact_surface(fit: Fit, outlines: pd.DataFrame) -> tuple[Any, Any, Any]:
 
     The grid follows the Fisher ellipse, since a square one would miss a thin valley.
     """
-    at, space = fit.problem.spec.names.get_indexer(outlines.columns), fit.problem.spec.layout.space
+    at, bijector = fit.problem.spec.names.get_indexer(outlines.columns), fit.linearization.bijector
     rim = outlines.loc["Fisher"].to_numpy()[:-1]
     centre, rim = fit.linearization.theta[at], rim[:: len(rim) // _RAYS]
     points = centre + np.append(0, _RINGS)[:, None, None] * (rim - centre)
-    points = np.clip(points, space.lower[at], space.upper[at])
+    points = np.clip(points, bijector.lower[at], bijector.upper[at])
     rises = np.zeros(points.shape[:2])
     for ray in range(_RAYS):
         theta = fit.linearization.theta

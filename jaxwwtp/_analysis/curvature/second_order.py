@@ -1,22 +1,31 @@
 """The exact second derivatives of a fit, and the measures of curvature that follow from them."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 from scipy import stats
 
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import SolveError
-from jaxwwtp._objective.likelihood.density import density
-from jaxwwtp._objective.predictions import Design, Structure, compiled_predict, linearize
+from jaxwwtp._objective.flat import FlatObjective
+from jaxwwtp._objective.likelihood.arrays import NoiseParameters
+from jaxwwtp._objective.predictor import compiled_predict
 
 
-@partial(jax.jit, static_argnums=0)
-def _second_derivatives(structure: Structure, design: Design, theta: Any) -> Any:
-    return jax.jacfwd(lambda x: linearize(structure, design, x)[1])(theta)
+@jax.jit
+def _second_derivatives(
+    objective: FlatObjective, parameters: NoiseParameters, theta: Array
+) -> Array:
+    """Those of the predictions, on the scale where the noise is added."""
+
+    def jacobian(theta: Array) -> Array:
+        predicted, found = objective.predictor.linearize(theta)
+        return (found.T * objective.noise.terms(parameters, predicted, objective.observed).link).T
+
+    return jax.jacfwd(jacobian)(theta)
 
 
 class SecondOrder(NamedTuple):
@@ -32,44 +41,27 @@ class SecondOrder(NamedTuple):
 
 def second_order(fit: Fit) -> SecondOrder:
     """Differentiate a fit's model twice."""
-    layout, information, jacobian = (
-        fit.problem.spec.layout,
-        fit.linearization,
-        fit.linearization.jacobian,
-    )
-    scatter, terms = information.scatter, information.terms
-    bends = np.asarray(
-        _second_derivatives(layout.structure, layout.design, fit.linearization.theta)
-    )
-    if not np.isfinite(bends).all():
+    fitted = fit.linearization
+    noise, parameters, terms = fitted.noise, fitted.noise_parameters, fitted.terms
+    second = np.asarray(_second_derivatives(fitted.objective, parameters, fitted.theta))
+    if not np.isfinite(second).all():
         raise SolveError("The model's second derivatives are not finite at the estimates.")
-    if scatter.log is not None:  # Those of log(y) are y''/y - y'y'/y^2.
-        bends = (
-            bends
-            - (scatter.log * terms.link)[:, None, None] * jacobian[:, :, None] * jacobian[:, None]
-        )
-    weights = terms.link / (information.group_sd[scatter.group] * terms.fresh)
-    slopes = scatter.fresh_part(terms, jacobian) * weights[:, None]
-    faces = scatter.fresh_part(terms, bends) * weights[:, None, None]
-    found = density(scatter, information.z, fit.linearization.observed)
-    hessian = (slopes.T * found.bend) @ slopes - np.tensordot(found.pull, faces, 1)
-    faces = faces * np.reshape(np.sqrt(found.expected), (-1, 1, 1))
-    return SecondOrder((hessian + hessian.T) / 2, faces)
+    rows = noise.whiten_rows(parameters, terms, fitted.jacobian)
+    faces = noise.whiten_rows(parameters, terms._replace(link=1.0), second)
+    density = noise.density(fitted.z, fitted.observed)
+    hessian = (rows.T * density.hessian) @ rows - np.tensordot(density.gradient, faces, 1)
+    faces = faces * np.reshape(np.sqrt(density.information), (-1, 1, 1))
+    return SecondOrder(np.asarray(hessian + hessian.T) / 2, np.asarray(faces))
 
 
 def objective(fit: Fit, theta: Floats) -> float:
     """The function whose derivatives `second_order` gives."""
-    layout, information = fit.problem.spec.layout, fit.linearization
-    scatter, predicted = (
-        information.scatter,
-        np.asarray(compiled_predict(layout.structure, layout.design, theta)),
-    )
-    centre = scatter.terms(information.level.second, predicted, fit.linearization.observed).centre
-    z = scatter.innovations(information.terms._replace(centre=centre), fit.linearization.observed)
+    fitted = fit.linearization
+    noise, parameters, observed = fitted.noise, fitted.noise_parameters, fitted.observed
+    predicted = np.asarray(compiled_predict(fitted.objective.predictor, theta))
+    terms = fitted.terms._replace(center=noise.terms(parameters, predicted, observed).center)
     return float(
-        density(
-            scatter, z / information.group_sd[scatter.group], fit.linearization.observed
-        ).value.sum()
+        noise.density(noise.innovations(parameters, terms, observed), observed).value.sum()
     )
 
 

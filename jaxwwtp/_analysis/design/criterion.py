@@ -1,43 +1,44 @@
 """A design's criterion, as a function that JAX can differentiate by its times and settings."""
 
+import dataclasses
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxwwtp._analysis.point.fisher import expected_rows
-from jaxwwtp._common.arrays import array_module
-from jaxwwtp._objective.likelihood.arrays import Level, Scatter
-from jaxwwtp._objective.predictions import Design, Structure
-from jaxwwtp._solve.trajectory import trajectory
-
-BY_GROUP = ("known", "second", "seek_sd", "seek_second")  # the parts of a Scatter
+from jaxwwtp._common.arrays import Floats, array_module
+from jaxwwtp._objective.flat import FlatObjective
+from jaxwwtp._objective.likelihood.arrays import NoiseParameters
+from jaxwwtp._objective.observer import grab_samples
+from jaxwwtp._optimize.bijector import Vector
 
 
 class Form(NamedTuple):
     """What is fixed at compile time. `places` finds each setting in the "values" or "doses"."""
 
-    structure: Structure
     places: tuple[tuple[str, int], ...]
     criterion: str
     focus: tuple[int, ...]
 
 
 class Setup(NamedTuple):
-    """The new experiment's arrays, and by draw the unknowns and the information already there."""
+    """The new experiment, and by draw the unknowns and the information already there.
 
-    design: Design
-    scatter: Scatter
-    level: Level
-    thetas: Any
-    sizes: Any
-    priors: Any
+    Attributes:
+        objective: Of the new experiment alone, with one observation of each output.
+    """
+
+    objective: FlatObjective
+    noise_parameters: NoiseParameters
+    thetas: Floats
+    sizes: Floats
+    priors: Floats
 
 
-def score(information: Any, criterion: str, focus: tuple[int, ...]) -> Any:
+def score(information: Vector, criterion: str, focus: tuple[int, ...]) -> Vector:
     """The logarithm of a criterion of the relative errors, for matrices along the last two axes."""
     xp, size = array_module(information), information.shape[-1]
     diagonal = xp.diagonal(information, axis1=-2, axis2=-1)
@@ -56,12 +57,12 @@ def _rows(
     form: Form, setup: Setup, theta: Array, sizes: Array, times: Array, choices: Array
 ) -> Array:
     """The whitened relative sensitivities, as (outputs, times, unknowns), at sorted times."""
-    design, scatter, structure = setup.design, setup.scatter, form.structure
-    schedule = jax.tree.map(lambda x: x[0], design.schedules)
-    forcing, values = schedule.forcing, list(jnp.unstack(design.values[0]))
+    predictor = setup.objective.predictor
+    schedule = jax.tree.map(lambda x: x[0], predictor.schedules)
+    forcing, replaced = schedule.forcing, {}
     for (array, position), choice in zip(form.places, jnp.unstack(choices), strict=True):
         if array == "values":
-            values[position] = choice
+            replaced[position] = choice
         else:
             forcing = forcing._replace(dose_amounts=forcing.dose_amounts.at[position].set(choice))
     segment = jnp.maximum(jnp.searchsorted(forcing.stops, times, side="right") - 1, 0)
@@ -70,37 +71,26 @@ def _rows(
         + forcing.slopes[segment] * (times - forcing.stops[segment])[:, None]
     )
     schedule = schedule._replace(times=times, inputs=inputs, forcing=forcing)
-
-    def outputs(theta: Array) -> tuple[Array, Array]:
-        given = list(values)
-        for slot, i in zip(design.slots[0], structure.varied, strict=True):
-            given[i] = jnp.where(slot >= 0, theta[slot], given[i])
-        found = trajectory(structure.system, tuple(given), schedule)[0].T.reshape(-1)
-        return found, found
-
-    jacobian, predicted = jax.jacfwd(outputs, has_aux=True)(theta)
-    count = len(structure.system.outputs)
-    # The noise was laid out for one time: one entry for each output.
-    spread = {
-        k: jnp.repeat(x, times.size)
-        for k, x in scatter._asdict().items()
-        if x is not None and k not in BY_GROUP
-    }
-    scatter = scatter._replace(**spread)
-    if scatter.gap is not None:
-        steps = jnp.concatenate(
-            [jnp.zeros(1), jnp.diff(times) + 1e-9 * (times[-1] - times[0]) + 1e-100]
-        )
-        before = jnp.maximum(jnp.arange(predicted.size) - 1, 0)
-        scatter = scatter._replace(gap=scatter.gap * jnp.tile(steps, count), before=before)
-    rows = expected_rows(scatter, setup.level, predicted, jacobian * sizes[None])
-    return rows.reshape(count, times.size, -1)
+    outputs = predictor.observer.parts[0].cells.reshape(-1, 1)
+    cells = (outputs + len(predictor.system.outputs) * jnp.arange(times.size)).reshape(-1)
+    predictor = dataclasses.replace(
+        predictor,
+        schedules=jax.tree.map(lambda x: x[None], schedule),
+        observer=grab_samples(cells),
+        experiment=jnp.zeros(cells.size, int),
+        replaced=replaced,
+    )
+    predicted, jacobian = predictor.linearize(theta)
+    noise = setup.objective.noise.repeated(times)
+    rows = noise.expected_rows(setup.noise_parameters, predicted, jacobian * sizes[None])
+    return jnp.reshape(rows, (len(outputs), times.size, -1))
 
 
 @partial(jax.jit, static_argnums=0)
 def information_by_time(form: Form, setup: Setup, times: Array, choices: Array) -> Array:
     """What one sample at each time would add under independent noise: (draws, times, p, p)."""
-    setup = setup._replace(scatter=setup.scatter._replace(gap=None, before=None))
+    independent = setup.objective.noise.without_correlation()
+    setup = setup._replace(objective=setup.objective.with_noise(independent))
     rows = lax.map(
         lambda draw: _rows(form, setup, draw[0], draw[1], times, choices),
         (setup.thetas, setup.sizes),
@@ -109,10 +99,12 @@ def information_by_time(form: Form, setup: Setup, times: Array, choices: Array) 
 
 
 @partial(jax.jit, static_argnums=0)
-def value_and_slopes(form: Form, setup: Setup, times: Array, choices: Array) -> tuple[Array, Any]:
+def value_and_gradients(
+    form: Form, setup: Setup, times: Array, choices: Array
+) -> tuple[Array, tuple[Array, Array]]:
     """The mean score over the draws, and its gradients in the sorted times and in the settings."""
 
-    def one(draw: tuple[Array, Array, Array]) -> Any:
+    def one(draw: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         def value(times: Array, choices: Array) -> Array:
             rows = _rows(form, setup, draw[0], draw[1], times, choices)
             return score(

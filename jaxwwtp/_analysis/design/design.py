@@ -111,7 +111,7 @@ def optimal_design(
     settings = settings_of(point, initial, parameters, doses)
     for name in {setting.name for setting in settings} & {*point.chosen} & {*model.parameters}:
         raise InputError(f"{name} is estimated, so a design cannot choose its value.")
-    if any(template.noise._law(name).second == "tau" for name in measured):
+    if not all(template.noise.for_output(name).is_independent for name in measured):
         spacing = max(spacing, 1e-3 * (end - start) / samples)  # Serial noise has no replicates.
     space = DesignSpace(
         point,

@@ -10,7 +10,8 @@ import pandas as pd
 from jaxwwtp._analysis.point.fisher import expected_directions, point_rows
 from jaxwwtp._analysis.point.point import Point
 from jaxwwtp._experiment.run import resampled
-from jaxwwtp._objective.predictions import compiled_linearize
+from jaxwwtp._objective.likelihood.layout import group_of
+from jaxwwtp._objective.predictor import compiled_linearize
 from jaxwwtp.noise import Normal
 
 ASSUMED_NOISE = 0.05  # of an output's peak
@@ -29,14 +30,14 @@ def errors_with_outputs(point: Point, noise: float, index: int) -> tuple[pd.Seri
             dataclasses.replace(u, runs=(0,) * (index in u.runs))
             for u in point.problem.spec.unknowns
         ]
-        layout, rows = point.with_runs([every], unknowns).problem.spec.layout, point_rows(point)
-        found = jax.device_get(compiled_linearize(layout.structure, layout.design, point.theta))
+        predictor, rows = point.with_runs([every], unknowns).objective.predictor, point_rows(point)
+        found = jax.device_get(compiled_linearize(predictor, point.theta))
         # An output that is undefined at some time tells nothing there.
         parts = (np.split(np.nan_to_num(x, posinf=0, neginf=0), len(names)) for x in found)
         for name, values, slopes in zip(names, *parts, strict=True):
-            law = run.noise._law(name)
-            stated = name in run.noise.named_outputs() and not (law.power or law.log)
-            if sd := (stated and law.sd) or noise * np.abs(values).max():
+            group = group_of(run.noise, name)
+            stated = name in run.noise.named_outputs() and group.kind.sd_has_unit
+            if sd := (stated and group.given["sd"]) or noise * np.abs(values).max():
                 levels[name] = sd
                 errors.append(expected_directions(point, np.vstack([rows, slopes / sd])).stderr)
     outputs = pd.Index(levels, name="output")

@@ -9,19 +9,18 @@ from scipy import optimize
 from scipy.stats import qmc
 
 from jaxwwtp._analysis.design.criterion import (
-    BY_GROUP,
     Form,
     Setup,
     information_by_time,
     score,
-    value_and_slopes,
+    value_and_gradients,
 )
 from jaxwwtp._analysis.design.space import DesignSpace
-from jaxwwtp._analysis.point.fisher import assumed_level, expected_rows
+from jaxwwtp._analysis.point.fisher import assumed_parameters
 from jaxwwtp._analysis.point.point import Point
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import SolveError
-from jaxwwtp._objective.predictions import compiled_linearize
+from jaxwwtp._objective.predictor import compiled_linearize
 
 _GRID, _FAILED = 200, 1e3
 
@@ -32,7 +31,7 @@ class DesignSearch:
     def __init__(self, space: DesignSpace, criterion: str, focus: Any, draws: Any) -> None:
         """`draws` is a DataFrame of values of some unknowns, or None for the point's own."""
         self._space = space
-        whole = space.planned(space.run(np.array(space.window), space.usual()))
+        whole = space.planned(space.run(np.array(space.window[1:]), space.usual()))
         last = len(whole.problem.spec.runs) - 1
         thetas = np.tile(whole.theta, (1 if draws is None else len(draws), 1))
         for name in () if draws is None else set(draws) & set(whole.chosen):
@@ -41,28 +40,18 @@ class DesignSearch:
         new, done = _only(whole, [last]), _only(whole, list(range(last)))
         priors = np.zeros((len(thetas), thetas.shape[1], thetas.shape[1]))
         for i, theta in enumerate(thetas if last else ()):
-            layout = done.problem.spec.layout
             predicted, jacobian = jax.device_get(
-                compiled_linearize(layout.structure, layout.design, theta)
+                compiled_linearize(done.objective.predictor, theta)
             )
-            rows = expected_rows(
-                layout.scatter, assumed_level(done), predicted, jacobian * sizes[i]
+            rows = done.objective.noise.expected_rows(
+                assumed_parameters(done), predicted, jacobian * sizes[i]
             )
             priors[i] = rows.T @ rows
-        layout, run = new.problem.spec.layout, new.problem.spec.runs[0]
-        # The second sample of each output, in the engine's order; it shows whether noise is serial.
-        entries = [2 * space.outputs.index(name) + 1 for name in layout.structure.system.outputs]
-        parts = {k: x for k, x in layout.scatter._asdict().items() if x is not None}
-        picked = {k: x[entries] for k, x in parts.items() if k not in BY_GROUP}
-        if "gap" in picked:
-            picked["gap"] = 1.0 * (picked["gap"] > 0)
-        self._setup = Setup(
-            layout.design,
-            layout.scatter._replace(**picked),
-            assumed_level(new),
-            thetas,
-            sizes,
-            priors,
+        run, noise = new.problem.spec.runs[0], assumed_parameters(new)
+        self._setup = Setup(new.objective, noise, thetas, sizes, priors)
+        self._correlation_time = max(
+            group.kind.correlation_time({name: float(x[i]) for name, x in noise.items()})
+            for i, group in enumerate(new.problem.spec.noise_groups)
         )
         quantities, first_dose = (
             list(run.conditions.all_values()),
@@ -76,7 +65,7 @@ class DesignSearch:
             for s in space.settings
         ]
         positions = tuple(whole.chosen.index(name) for name in focus if name in whole.chosen)
-        self._form = Form(layout.structure, tuple(places), criterion, positions)
+        self._form = Form(tuple(places), criterion, positions)
 
     def best(self, starts: int, random: np.random.Generator) -> tuple[Floats, Floats]:
         """The times and the settings."""
@@ -115,8 +104,8 @@ class DesignSearch:
         if not np.isfinite(added).all() or not np.isfinite(setup.priors).all():
             return _FAILED, grid[taken]
         apart = space.spacing
-        if setup.scatter.gap is not None:  # Samples within a correlation time repeat each other.
-            apart = max(apart, min(setup.level.second.max(), (end - start) / (2 * space.samples)))
+        # Samples within a correlation time repeat each other.
+        apart = max(apart, min(self._correlation_time, (end - start) / (2 * space.samples)))
         for _ in range(passes):
             before = taken.copy()
             total = setup.priors + added[:, taken].sum(axis=1)
@@ -145,7 +134,7 @@ class DesignSearch:
 
         def objective(u: Floats) -> tuple[float, Floats]:
             value, (by_time, by_choice) = jax.device_get(
-                value_and_slopes(self._form, self._setup, *design(u))
+                value_and_gradients(self._form, self._setup, *design(u))
             )
             slopes = np.concatenate(
                 [slack * by_time[u[:count].argsort().argsort()], (upper - lower) * by_choice]

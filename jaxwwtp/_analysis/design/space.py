@@ -114,6 +114,7 @@ class DesignSpace:
             if planned and self.like in self.dropped
             else unused_name(self.point, "planned"),
             conditions=dataclasses.replace(old, values=values, doses=doses),
+            sampling={},  # A design chooses the times of grab samples.
         )
         return resampled(changed, dict.fromkeys(outputs or self.outputs, times))
 

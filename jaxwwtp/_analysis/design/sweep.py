@@ -21,7 +21,7 @@ from jaxwwtp._common.plain import plain
 from jaxwwtp._common.text import format_percent
 from jaxwwtp._experiment.run import resampled
 from jaxwwtp._objective.batches.resuming import Folder, running_for
-from jaxwwtp._objective.likelihood.arrays import Level
+from jaxwwtp._objective.likelihood.arrays import NoiseParameters
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._optimize.levenberg_marquardt import Limits, Optimum
 from jaxwwtp._optimize.refits import Refits
@@ -108,24 +108,28 @@ def _every(point: Point, step: float) -> Point:
 def _noisier(point: Point, factor: float) -> Point:
     """The errors are not always proportional to the noise: censoring depends on it too."""
     changed = dataclasses.replace(point)
-    level = Level(factor * point.level.sd, point.level.second)
-    changed.__dict__.update(linearized=point.linearized, level=level)
+    parameters = _times(point.noise_parameters, factor)
+    changed.__dict__.update(linearized=point.linearized, noise_parameters=parameters)
     return changed
+
+
+def _times(parameters: NoiseParameters, factor: float) -> NoiseParameters:
+    return parameters | {"sd": factor * parameters["sd"]}
 
 
 def _refitted(
     point: Point, factor: float, count: int, seed: int, running: Running
 ) -> tuple[Floats, int]:
     """The spread of the estimates from simulated data, and how many searches failed."""
-    layout, predicted, theta = point.problem.spec.layout, point.linearized[0], point.theta
-    scatter, level = layout.scatter, Level(factor * point.level.sd, point.level.second)
-    layout = dataclasses.replace(layout, scatter=scatter._replace(known=factor * scatter.known))
-    searches = Refits(layout, Limits(200, 1e-3, 0.0))
+    predicted, theta = point.linearized[0], point.theta
+    noise, parameters = point.objective.noise, _times(point.noise_parameters, factor)
+    noise = dataclasses.replace(noise, known=_times(noise.known, factor))
+    searches = Refits(point.objective.with_noise(noise), Limits(200, 1e-3, 0.0))
 
     def work(indices: range) -> Optimum:
-        z = np.array([scatter.draw(generator(seed, Stream.PLANNING, i + 1)) for i in indices])
+        z = np.array([noise.draw(generator(seed, Stream.PLANNING, i + 1)) for i in indices])
         return searches.chunk(
-            scatter.observations(level, predicted, z), np.tile(theta, (len(z), 1))
+            noise.observations(parameters, predicted, z), np.tile(theta, (len(z), 1))
         )
 
     ends = searches.many(work, count, "Refits", running)

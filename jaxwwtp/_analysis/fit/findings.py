@@ -149,10 +149,10 @@ def _runaway(fit: "Fit") -> Iterator[Finding]:
 
 
 def _bounds(fit: "Fit") -> Iterator[Finding]:
-    space, names, limits = fit.problem.spec.layout.space, fit.problem.spec.names, fit.intervals()
+    bijector, names, limits = fit.linearization.bijector, fit.problem.spec.names, fit.intervals()
     determined = np.isfinite(fit.linearization.stderr)
     if (held := np.flatnonzero(fit.linearization.on_bound & determined)).size:
-        sides = np.where(fit.linearization.theta <= space.lower, "lower", "upper")
+        sides = np.where(fit.linearization.theta <= bijector.lower, "lower", "upper")
         places = listed(
             f"{names[j]} is on its {sides[j]} bound ({fit.linearization.theta[j]:g})" for j in held
         )
@@ -161,7 +161,7 @@ def _bounds(fit: "Fit") -> Iterator[Finding]:
             "bounded one are shifted too. Widen the bound, or fix the parameter."
         )
         yield Finding("on_bound", "warning", message)
-    beyond = ((limits.lower < space.lower) | (limits.upper > space.upper)).to_numpy()
+    beyond = ((limits.lower < bijector.lower) | (limits.upper > bijector.upper)).to_numpy()
     if (beyond := beyond & determined & ~fit.linearization.on_bound).any():
         message = (
             f"The linear interval of {listed(names[beyond])} reaches past a bound, so it is only "
@@ -190,9 +190,9 @@ def _precision(fit: "Fit") -> Iterator[Finding]:
 
 def _other_optima(fit: "Fit") -> Iterator[Finding]:
     ends = fit.searches.ends
-    if (count := len(ends.misfit)) == 1 or not fit.converged:
+    if (count := len(ends.negative_log_likelihood)) == 1 or not fit.converged:
         return
-    optima, failed = fit.optima, int(np.isinf(ends.misfit).sum())
+    optima, failed = fit.optima, int(np.isinf(ends.negative_log_likelihood).sum())
     others = [
         f"{number} {what}"
         for number, what in (

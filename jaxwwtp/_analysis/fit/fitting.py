@@ -5,14 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import (
     InputError,
-    SolveError,
     as_count,
     as_mapping,
     as_number,
@@ -23,17 +21,14 @@ from jaxwwtp._common.errors import (
 )
 from jaxwwtp._common.limits import STARTS, as_samples
 from jaxwwtp._objective.batches.resuming import Folder, running_for
-from jaxwwtp._objective.predictions import experiment_values
+from jaxwwtp._objective.failure import failure_at
 from jaxwwtp._objective.problem import Problem, problem_of
-from jaxwwtp._optimize.levenberg_marquardt import Limits, Optimum
+from jaxwwtp._optimize.levenberg_marquardt import FIT_LIMITS, Optimum
 from jaxwwtp._optimize.multistart import Searches, best_search, spread_starts
 from jaxwwtp._optimize.refits import Refits
 from jaxwwtp._parallel.threads import one_blas_thread
-from jaxwwtp._simulation.failure import solve_error
-from jaxwwtp._solve.trajectory import compiled_trajectory
 
-ITERATIONS = {"levenberg-marquardt": 2000, "l-bfgs": 2000, "nelder-mead": 50_000}
-_TOLERANCE = 1e-8  # standard errors
+ITERATIONS = {"levenberg-marquardt": FIT_LIMITS.iterations, "l-bfgs": 2000, "nelder-mead": 50_000}
 
 
 @one_blas_thread()
@@ -68,7 +63,7 @@ def fit(
     points = spread_starts(
         [*problem.estimate.values()], as_samples(starts, "starts", 1, STARTS), seed
     )
-    refits = Refits(problem.spec.layout, Limits(limit, _TOLERANCE, 0.0))
+    refits = Refits(problem.spec.objective, FIT_LIMITS._replace(iterations=limit))
 
     def search(indices: range) -> Optimum:
         data = np.broadcast_to(observed, (len(indices), observed.size))
@@ -78,18 +73,18 @@ def fit(
 
         run = lbfgs if method == "l-bfgs" else nelder_mead
         ends, used = zip(
-            *(run(problem.spec.layout, observed, points[i], limit) for i in indices), strict=True
+            *(run(problem.spec.objective, points[i], limit) for i in indices), strict=True
         )
         # Every method is held to the same test of convergence.
-        judged = Refits(problem.spec.layout).chunk(data, np.array(ends))
+        judged = Refits(problem.spec.objective).chunk(data, np.array(ends))
         return judged._replace(iterations=np.array(used))
 
     settings = {"analysis": "fit", "method": method, "seed": seed, "starts": starts, "limit": limit}
     given = (progress, executor, checkpoint) if starts > 1 else (False, None, None)
     running = running_for(problem, points[0], given, settings)
     ends = refits.many(search, starts, "Starts", running) if starts > 1 else search(range(1))
-    if not np.isfinite(ends.misfit).any():
-        raise failure_at(problem, points[0])
+    if not np.isfinite(ends.negative_log_likelihood).any():
+        raise failure_at(problem.spec, points[0])
     if not ends.converged[best := best_search(ends)] and problem.spec.solver.method != "rodas4":
         # The search may have stalled where the model turns stiff.
         solver = problem.spec.solver_at(ends.theta[best])
@@ -104,7 +99,7 @@ def fit(
 def refit(fitted: Fit, observed: Floats, start: Floats) -> Fit | None:
     """A fit's problem searched again, on these data from this start; None if that fails."""
     method, limit = "levenberg-marquardt", ITERATIONS["levenberg-marquardt"]
-    refits = Refits(fitted.problem.spec.layout, Limits(limit, _TOLERANCE, 0.0))
+    refits = Refits(fitted.problem.spec.objective, FIT_LIMITS)
     end, predicted, jacobian = refits.one(observed, start)
     searches = Searches(method, 0, limit, start[None], Optimum(*(np.array([x]) for x in end)))
     return Fit(fitted.problem, searches, observed, predicted, jacobian) if end.converged else None
@@ -139,9 +134,9 @@ def evaluate(problem: Problem, parameters: Mapping[str, float] | None = None) ->
                 f"{name} = {theta[-1]:g} is outside its bounds, {start.lower:g} to {start.upper:g}."
             )
     point = np.array([theta])
-    ends = Refits(problem.spec.layout).chunk(observed[None], point)
-    if not np.isfinite(ends.misfit[0]):
-        raise failure_at(problem, point[0])
+    ends = Refits(problem.spec.objective).chunk(observed[None], point)
+    if not np.isfinite(ends.negative_log_likelihood[0]):
+        raise failure_at(problem.spec, point[0])
     return fit_at(problem, Searches("", 0, 0, point, ends), observed)
 
 
@@ -154,30 +149,5 @@ def _observed(problem: Problem) -> Floats:
 def fit_at(problem: Problem, searches: Searches, observed: Floats) -> Fit:
     """The result of searches on the problem's data, or on others of the same layout."""
     theta = searches.ends.theta[best_search(searches.ends)]
-    _, predicted, jacobian = Refits(problem.spec.layout).one(observed, theta)
+    _, predicted, jacobian = Refits(problem.spec.objective).one(observed, theta)
     return Fit(problem, searches, observed, predicted, jacobian)
-
-
-def failure_at(problem: Problem, theta: Floats) -> SolveError:
-    """Why the model, or its Jacobian, cannot be computed at a point."""
-    layout, model = problem.spec.layout, problem.model
-    system = layout.structure.system
-    rows = np.asarray(experiment_values(layout.structure, layout.design, jax.numpy.asarray(theta)))
-    for i, (run, row) in enumerate(zip(problem.spec.runs, rows, strict=True)):
-        schedule: Any = jax.tree.map(lambda x, i=i: x[i], layout.design.schedules)
-        outputs, outcome = jax.device_get(compiled_trajectory(system, row, schedule))
-        # An output may be undefined at a time when only another one is measured.
-        cells = layout.design.cells[problem.spec.observations.run == i] - i * outputs.size
-        measured = np.isin(np.arange(outputs.size), cells).reshape(outputs.shape)
-        if not np.isfinite(outputs[measured]).all():
-            values = dict(zip(model.spec.quantities, row, strict=True))
-            outputs = np.where(measured, outputs, 0.0)
-            return solve_error(model, system, values, schedule, outputs, outcome, run.name)
-    point = listed(f"{name} = {x:.6g}" for name, x in zip(problem.estimate, theta, strict=True))
-    return SolveError(
-        f'The model "{model.name}" can be solved at {point}, but its derivatives or its misfit are '
-        "not finite there. Look for a root, power or logarithm of zero, or for a jnp.where whose "
-        "unused branch is NaN; or start elsewhere."
-        + " A steady state has no derivatives if the model conserves something."
-        * (system.modes != {"initial"})
-    )

@@ -1,25 +1,27 @@
 """The Fisher information of a fit: what the data determine, and how well."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy
-from numpy.typing import NDArray
 
-from jaxwwtp._common.arrays import Flags, Floats
+from jaxwwtp._common.arrays import AnyArray, Flags, Floats, array_module
 from jaxwwtp._common.errors import as_level
-from jaxwwtp._objective.likelihood.arrays import Level, Scatter, Terms
-from jaxwwtp._objective.likelihood.density import density, level_of, rounding_squares
+from jaxwwtp._objective.flat import FlatObjective
+from jaxwwtp._objective.likelihood.arrays import NoiseArrays, NoiseParameters, Terms
+from jaxwwtp._objective.likelihood.noise_parameters import estimate_noise, rounding_squares
 from jaxwwtp._objective.spec import ProblemSpec
+from jaxwwtp._optimize.bijector import Bijector
 from jaxwwtp._optimize.levenberg_marquardt import rank_cutoff
 
 _FEWEST_DOF = 0.5
 
 
 class Directions(NamedTuple):
-    """The parameter space, split by a singular value decomposition of the weighted Jacobian.
+    """The parameter bijector, split by a singular value decomposition of the weighted Jacobian.
 
     Attributes:
         determined: (parameters, rank); the covariance is this times its transpose.
@@ -32,20 +34,21 @@ class Directions(NamedTuple):
     determined: Floats
     open: Floats
     influence: Floats
-    idle: NDArray[np.bool_]
+    idle: Flags
 
     def variance(self, gradients: Floats) -> Floats:
         """The variance of quantities with the given rows as gradients; inf where undetermined."""
+        xp = array_module(self, gradients)
         with np.errstate(over="ignore", invalid="ignore"):
-            known = np.square(gradients @ self.determined).sum(axis=-1)
-            unknown = np.square(gradients @ self.open).sum(axis=-1)
+            known = xp.square(gradients @ self.determined).sum(axis=-1)
+            unknown = xp.square(gradients @ self.open).sum(axis=-1)
         # Numerical error leaks into the open directions too, but never outweighs the known part.
-        return np.where(unknown > known, np.inf, known)
+        return xp.where(unknown > known, np.inf, known)
 
     @property
     def stderr(self) -> Floats:
         """The standard errors, infinite for what the data do not determine."""
-        return np.sqrt(self.variance(np.eye(len(self.idle))))
+        return self.variance(np.eye(len(self.idle))) ** 0.5
 
     @property
     def covariance(self) -> Floats:
@@ -56,69 +59,143 @@ class Directions(NamedTuple):
         return covariance
 
 
-def split_directions(weighted: Floats, least_effect: Floats, cutoff: float) -> Directions:
-    """Columns are scaled to unit length first, so that the rank does not depend on units."""
-    norms = np.linalg.norm(weighted, axis=0)
+def split_directions(weighted: AnyArray, least_effect: AnyArray, cutoff: float) -> Directions:
+    """Columns are scaled to unit length first, so that the rank does not depend on units.
+
+    Compiled code needs fixed shapes, so there each part is padded with columns of zeros.
+    """
+    xp = array_module(weighted, least_effect)
+    weighted = (
+        weighted if xp is np else xp.nan_to_num(weighted, posinf=0, neginf=0)
+    )  # LAPACK may hang.
+    norms = xp.linalg.norm(weighted, axis=0)
     idle = norms <= least_effect
-    norms = np.where(idle, least_effect / cutoff, norms)
-    left, values, right = np.linalg.svd(np.where(idle, 0.0, weighted / norms), full_matrices=False)
-    rank, axes = int((values > cutoff).sum()), right.T / norms[:, None]
-    return Directions(axes[:, :rank] / values[:rank], axes[:, rank:] / cutoff, left[:, :rank], idle)
+    norms = xp.where(idle, least_effect / cutoff, norms)
+    left, values, right = xp.linalg.svd(xp.where(idle, 0.0, weighted / norms), full_matrices=False)
+    kept, axes = values > cutoff, right.T / norms[:, None]
+    if xp is np:
+        return Directions(
+            axes[:, kept] / values[kept], axes[:, ~kept] / cutoff, left[:, kept], idle
+        )
+    determined = xp.where(kept, axes / values, 0.0)
+    return Directions(determined, xp.where(kept, 0.0, axes / cutoff), left * kept, idle)
+
+
+class Information(NamedTuple):
+    """What the data determine, and the noise that goes with it.
+
+    Attributes:
+        noise_parameters: With each unknown sd estimated without bias in its square; infinite if
+            no residual is left to estimate it from.
+        group_dof: Each noise group's observations less their leverages.
+    """
+
+    directions: Directions
+    noise_parameters: NoiseParameters
+    group_dof: AnyArray
+    terms: Terms
+
+
+def information_at(
+    objective: FlatObjective, theta: AnyArray, predicted: AnyArray, jacobian: AnyArray
+) -> Information:
+    """The information at a point, from the predictions and their Jacobian there."""
+    xp = array_module(objective, theta, predicted, jacobian)
+    noise, observed, precision = objective.noise, objective.observed, objective.precision
+    best = estimate_noise(noise, predicted, observed, precision)
+    terms = noise.terms(best, predicted, observed)
+    density = noise.density(noise.innovations(best, terms, observed), observed)
+    root = xp.sqrt(density.information + xp.zeros(predicted.size))
+    sizes = xp.maximum(xp.abs(theta), objective.bijector.size)
+
+    def split(parameters: NoiseParameters) -> Directions:
+        weights = root * terms.link / (noise.sd(parameters) * noise.conditional_sd(best, terms))
+        least_effect = (precision * xp.linalg.norm(predicted * weights) + 1e-100) / sizes
+        rows = noise.whiten_rows(parameters, terms, jacobian) * root[:, None]
+        return split_directions(rows, least_effect, rank_cutoff(precision))
+
+    # With one group this is n - p; with several, each pays for the parameters that it determines.
+    dof = noise.counts() - noise.total(xp.square(split(best).influence).sum(axis=1))
+    unbiased = best["sd"] * xp.sqrt(noise.counts() / xp.maximum(dof, _FEWEST_DOF))
+    estimated = xp.where(dof < _FEWEST_DOF, np.inf, unbiased)
+    parameters = best | {"sd": xp.where(noise.known["sd"] > 0, noise.known["sd"], estimated)}
+    return Information(split(parameters), parameters, dof, terms)
 
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
-    """The linearised uncertainty of a fit.
+    """A problem at a point, with its linearised uncertainty. See `Information` for the last fields.
 
     Attributes:
-        level: The noise parameters; an sd is infinite if no residual is left to estimate it from.
-        group_dof: Each group's observations less their leverages.
-        z: The innovations in standard deviations, with censored observations on their limits.
-        exact: The groups whose residuals are no larger than the solver's error.
+        objective: With the data that were fitted, which in a refit are not the problem's own.
     """
 
     spec: ProblemSpec
+    objective: FlatObjective
     theta: Floats
     predicted: Floats
     jacobian: Floats
-    sizes: Floats
     directions: Directions
-    scatter: Scatter
-    level: Level
+    noise_parameters: NoiseParameters
     group_dof: Floats
     terms: Terms
-    z: Floats
-    observed: Floats
-    exact: NDArray[np.bool_]
+
+    @property
+    def noise(self) -> NoiseArrays:
+        """The noise model."""
+        return self.objective.noise
+
+    @property
+    def observed(self) -> Floats:
+        """The data."""
+        return np.asarray(self.objective.observed)
+
+    @property
+    def bijector(self) -> Bijector:
+        """The bounds of the estimates, and their coordinates."""
+        return self.objective.bijector
+
+    @property
+    def sizes(self) -> Floats:
+        """The estimates' orders of magnitude."""
+        return np.maximum(np.abs(self.theta), self.bijector.size)
 
     @property
     def group_sd(self) -> Floats:
         """Each noise group's sd."""
-        return np.asarray(self.level.sd)
+        return np.asarray(self.noise_parameters["sd"])
 
-    @property
+    @cached_property
     def sd(self) -> Floats:
         """Each observation's sd, in the unit of the data."""
-        link = np.maximum(np.abs(self.terms.link), 1e-100)
-        return np.asarray(self.group_sd[self.scatter.group] * self.terms.shape / link)
+        return self.noise.data_sd(self.noise_parameters, self.terms)
+
+    @cached_property
+    def z(self) -> Floats:
+        """The innovations in standard deviations, with censored observations on their limits."""
+        return np.asarray(self.noise.innovations(self.noise_parameters, self.terms, self.observed))
+
+    @cached_property
+    def exact(self) -> Flags:
+        """The noise groups whose residuals are no larger than the solver's error."""
+        noise, unit = self.noise, self.noise_parameters | {"sd": np.ones(self.group_sd.size)}
+        floor = rounding_squares(noise, unit, self.terms, self.predicted, self.objective.precision)
+        squares = noise.total(noise.innovations(unit, self.terms, self.observed) ** 2)
+        return np.asarray((noise.known["sd"] == 0) & (squares < 1e4 * floor))
 
     @property
     def innovations(self) -> Floats:
         """`z`, with each censored one drawn, repeatably, from below its limit."""
-        if self.scatter.limit is None:
+        if self.noise.limit is None:
             return self.z
         share = np.random.default_rng(0).uniform(1e-9, 1, self.z.size)
         below = scipy.special.ndtri(np.maximum(share * scipy.special.ndtr(self.z), 1e-300))
-        return np.where(self.observed <= self.scatter.limit, below, self.z)
+        return np.where(self.noise.is_censored(self.observed), below, self.z)
 
     @property
     def normal_scores(self) -> Floats:
         """The innovations, transformed so that under the noise model they are standard normal."""
-        z, dof = self.innovations, self.scatter.dof
-        if dof is None:
-            return z
-        tails = np.maximum(scipy.stats.t.sf(np.abs(z), np.maximum(dof, 1)), 1e-300)
-        return np.where(dof > 0, np.sign(z) * scipy.stats.norm.isf(tails), z)
+        return self.noise.normal_scores(self.innovations)
 
     @property
     def rank(self) -> int:
@@ -161,39 +238,39 @@ class Linearization:
         return correlation
 
     @property
-    def level_dof(self) -> Floats:
+    def sd_dof(self) -> Floats:
         """The degrees of freedom of each group's sd; infinite for one that is not estimated."""
-        estimated = (self.scatter.known == 0) & np.isfinite(self.group_sd)
-        seconds = 0 if self.scatter.seek_second is None else self.scatter.seek_second
-        return np.where(estimated, np.maximum(self.group_dof - seconds, _FEWEST_DOF), np.inf)
+        estimated = (self.noise.known["sd"] == 0) & np.isfinite(self.group_sd)
+        others = np.array([len(set(g.unknowns) - {"sd"}) for g in self.spec.noise_groups])
+        return np.where(estimated, np.maximum(self.group_dof - others, _FEWEST_DOF), np.inf)
 
     @property
     def effective_dof(self) -> Floats:
         """Each standard error's degrees of freedom."""
         response = self.directions.determined @ self.directions.influence.T
-        return satterthwaite(response, self.scatter.group, self.level_dof)
+        return satterthwaite(response, self.noise.group, self.sd_dof)
 
     @property
     def on_bound(self) -> Flags:
         """Which estimates lie on a bound."""
-        space = self.spec.layout.space
-        return (self.theta <= space.lower) | (self.theta >= space.upper)
+        bijector = self.bijector
+        return (self.theta <= bijector.lower) | (self.theta >= bijector.upper)
 
     @property
     def fallback_start(self) -> Floats | None:
         """A second start for refits, if the fit is so loose that it may lie on a plateau."""
-        loose = self.stderr > self.spec.layout.space.stretch(self.theta)
-        return np.array([u.start.value for u in self.spec.unknowns]) if loose.any() else None
+        loose = self.stderr > self.bijector.derivative(self.theta)
+        return self.spec.start if loose.any() else None
 
     @property
     def parameter_count(self) -> int:
         """The estimates and the unknown noise parameters."""
-        return self.theta.size + sum(len(group.unknowns) for group in self.spec.layout.groups)
+        return self.theta.size + sum(len(group.unknowns) for group in self.spec.noise_groups)
 
     @property
     def interval_dof(self) -> float:
         """The degrees of freedom of an interval's t; infinite if every sd is known."""
-        return np.inf if self.scatter.known.all() else max(self.dof, 1)
+        return np.inf if self.noise.known["sd"].all() else max(self.dof, 1)
 
     def quantile(self, level: float) -> float:
         """The standard errors that an interval reaches to either side."""
@@ -211,10 +288,10 @@ class Linearization:
     def dof_along(self, gradient: Floats) -> float:
         """The degrees of freedom of the variance of a quantity with this gradient."""
         response = gradient @ self.directions.determined @ self.directions.influence.T
-        return float(satterthwaite(response[None], self.scatter.group, self.level_dof)[0])
+        return float(satterthwaite(response[None], self.noise.group, self.sd_dof)[0])
 
 
-def satterthwaite(response: Floats, source: Any, dof: Floats) -> Floats:
+def satterthwaite(response: Floats, source: AnyArray, dof: Floats) -> Floats:
     """The degrees of freedom of each row's variance (Satterthwaite 1946).
 
     `response` is (parameters, observations), and each observation's noise level has `dof[source]`.
@@ -226,41 +303,8 @@ def satterthwaite(response: Floats, source: Any, dof: Floats) -> Floats:
 def linearize_at(
     spec: ProblemSpec, theta: Floats, observed: Floats, predicted: Floats, jacobian: Floats
 ) -> Linearization:
-    """The information at a point, from the predictions and their Jacobian there."""
-    layout = spec.layout
-    scatter, precision = layout.scatter, layout.structure.system.precision
-    sizes = np.maximum(np.abs(theta), layout.space.size)
-    best = level_of(scatter, predicted, observed, precision)
-    terms = scatter.terms(best.second, predicted, observed)
-    innovations, known = scatter.innovations(terms, observed), scatter.known > 0
-    expected = density(scatter, innovations / best.sd[scatter.group], observed).expected
-    fresh = scatter.fresh_part(terms, jacobian)
-
-    def split(group_sd: Floats) -> Directions:
-        weights = np.sqrt(expected) * terms.link / (group_sd[scatter.group] * terms.fresh)
-        least_effect = (precision * np.linalg.norm(predicted * weights) + 1e-100) / sizes
-        return split_directions(fresh * weights[:, None], least_effect, rank_cutoff(precision))
-
-    # With one group this is n - p; with several, each pays for the parameters that it determines.
-    count = scatter.total(np.ones_like(observed))
-    dof = count - scatter.total(np.square(split(best.sd).influence).sum(axis=1))
-    unbiased = best.sd * np.sqrt(count / np.maximum(dof, _FEWEST_DOF))
-    sd = np.where(known, scatter.known, np.where(dof < _FEWEST_DOF, np.inf, unbiased))
-    floor = rounding_squares(scatter, terms, predicted, precision)
-    exact = ~known & (scatter.total(innovations**2) < 1e4 * floor)
-    z = innovations / sd[scatter.group]
-    return Linearization(
-        spec,
-        theta,
-        predicted,
-        jacobian,
-        sizes,
-        split(sd),
-        scatter,
-        Level(sd, best.second),
-        dof,
-        terms,
-        z,
-        observed,
-        exact,
-    )
+    """A problem's linearisation on the given data."""
+    objective = spec.objective.with_data(observed)
+    directions, parameters, dof, terms = information_at(objective, theta, predicted, jacobian)
+    point = (theta, predicted, jacobian)
+    return Linearization(spec, objective, *point, directions, parameters, np.asarray(dof), terms)

@@ -1,91 +1,111 @@
 """A fit's noise parameters for a reader, and the noise of a new observation."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy
 
+from jaxwwtp._analysis.fit.information import Linearization
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import listed
 from jaxwwtp._experiment.run import Run
-from jaxwwtp._objective.likelihood.arrays import Level
-from jaxwwtp._objective.problem import Problem
-from jaxwwtp.noise._base import Law
+from jaxwwtp._objective.likelihood.arrays import NoiseParameters
+from jaxwwtp._objective.likelihood.layout import NoiseGroup, group_of
+from jaxwwtp._objective.spec import ProblemSpec
 
-if TYPE_CHECKING:
-    from jaxwwtp._analysis.fit.result import Fit
+# Stands for the size of the data, so that a floor is too low to matter and still above zero.
+_NO_FLOOR = np.asarray(1e-94)
 
 
-def noise_table(fit: "Fit") -> pd.DataFrame:
-    """Each group's sd, and its relative error or correlation time if it has one."""
-    rows = {}
-    for group, sd, second in zip(
-        fit.problem.spec.layout.groups, *fit.linearization.level, strict=True
-    ):
-        others = {"knee": {"relative": sd / second}, "tau": {"tau": second}}
-        rows[group.name] = {"sd": sd} | others.get(group.second, {})
+def _by_group(fitted: Linearization) -> list[tuple[NoiseGroup, dict[str, float]]]:
+    parameters = fitted.noise_parameters
+    return [
+        (group, {name: float(parameters[name][i]) for name in group.kind.parameters})
+        for i, group in enumerate(fitted.spec.noise_groups)
+    ]
+
+
+def noise_table(fitted: Linearization) -> pd.DataFrame:
+    """Each group's sd, and its other parameters."""
+    rows = {group.name: group.kind.reported(values) for group, values in _by_group(fitted)}
     return pd.DataFrame.from_dict(rows, "index")
 
 
-def noise_sentence(fit: "Fit") -> str:
+def noise_sentence(fitted: Linearization) -> str:
     """The noise parameters in one line."""
-    problem, parts = fit.problem, []
-    scatter = problem.spec.layout.scatter
-    in_units = scatter.power is None and scatter.log is None
-    for group, (name, row) in zip(
-        problem.spec.layout.groups, noise_table(fit).iterrows(), strict=True
-    ):
-        words = [name, f"{row.sd:.3g}", problem.spec.units.get(name) if in_units else ""]
-        if group.second == "knee":
-            words.append(f"plus {100 * row.relative:.3g}%")
-        if group.second == "tau":
-            words.append(f"with tau {row.tau:.3g} {problem.model.time_unit}".strip())
-        parts.append(" ".join(filter(None, [*words, "" if group.sd is None else "(given)"])))
-    what = "scale" if scatter.dof is not None else "sd" if scatter.log is None else "sd of the log"
-    return f"Noise {what}: {listed(parts)}."
+    spec, parts = fitted.spec, dict[str, list[str]]()
+    for group, values in _by_group(fitted):
+        words = [
+            group.name,
+            f"{values['sd']:.3g}",
+            spec.units.get(group.name) if group.kind.sd_has_unit else "",
+            group.kind.describe(values, spec.model.time_unit),
+            "" if "sd" in group.unknowns else "(given)",
+        ]
+        parts.setdefault(group.kind.scale_name, []).append(" ".join(filter(None, words)))
+    return " ".join(f"Noise {what}: {listed(own)}." for what, own in parts.items())
 
 
 class NewNoise(NamedTuple):
-    """The noise of a new observation of weight 1. `group` is None if `law` has all its values."""
+    """The noise of a new observation of weight 1.
 
-    law: Law
-    group: int | None
+    Attributes:
+        position: Among the problem's groups; None if `group` has all its values.
+    """
 
-    def scale(self, level: Level, value: Any) -> Any:
-        """Its scale at the model's `value`. Groups are along the last axis of `level`."""
-        sd: Any = self.law.sd
-        second: Any = self.law.second_value
-        if self.group is not None:
-            sd, second = (part[..., self.group, None] for part in level)
-        growth = np.hypot(1, value / second) if self.law.second == "knee" else 1.0
-        return sd * growth * np.maximum(np.abs(value), 1e-100) ** self.law.power
+    group: NoiseGroup
+    position: int | None
 
-    def band(self, level: Level, value: Any, error: Any, quantile: float, tail: float) -> Any:
+    def scale(self, parameters: NoiseParameters, value: Floats) -> Floats:
+        """Its scale at the model's `value`. Groups are along the last axis of the parameters."""
+        kind = self.group.kind
+        if self.position is None:
+            own = {name: np.asarray(x, float) for name, x in self.group.given.items()}
+        else:
+            own = {k: np.asarray(parameters[k])[..., self.position, None] for k in kind.parameters}
+        return np.asarray(own.pop("sd") * kind.relative_sd(own, value, _NO_FLOOR))
+
+    def band(
+        self,
+        parameters: NoiseParameters,
+        value: Floats,
+        error: Floats,
+        quantile: float,
+        tail: float,
+    ) -> list[Floats]:
         """Its interval, given the standard `error` of the value and that error's quantile."""
-        own = max(scipy.stats.t.isf(tail, self.law.dof), quantile) if self.law.dof else quantile
+        kind, ends = self.group.kind, []
+        distribution = kind.distribution()
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            error = error / np.abs(value) if self.law.log else error
-            half = np.hypot(quantile * error, own * self.scale(level, value))
-            return [value * np.exp(x) if self.law.log else value + x for x in (-half, half)]
+            of_curve = quantile * error * np.abs(kind.link(value, _NO_FLOOR))
+            for side, probability in ((-1, tail), (1, 1 - tail)):
+                # The fit's quantile is wider than the normal one, for the uncertainty of the scale.
+                widening = quantile / scipy.special.ndtri(1 - tail)
+                reach = abs(distribution.quantile(probability))
+                reach = max(reach, min(reach * widening, quantile))
+                half = np.hypot(of_curve, reach * self.scale(parameters, value))
+                center = kind.center(value, _NO_FLOOR)
+                ends.append(np.asarray(kind.inverse_transform(center + side * half)))
+        return ends
 
-    def draw(self, level: Level, values: Any, random: np.random.Generator) -> Any:
+    def draw(
+        self, parameters: NoiseParameters, values: Floats, random: np.random.Generator
+    ) -> Floats:
         """An observation for each of `values`."""
-        dof, shape = self.law.dof, values.shape
-        errors = self.scale(level, values) * (
-            random.standard_t(dof, shape) if dof else random.standard_normal(shape)
-        )
-        return values * np.exp(errors) if self.law.log else values + errors
+        kind = self.group.kind
+        errors = self.scale(parameters, values) * kind.sample(random, values.shape)
+        return np.asarray(kind.inverse_transform(kind.center(values, _NO_FLOOR) + errors))
 
 
-def new_noise(problem: Problem, run: Run, output: str) -> NewNoise | None:
+def new_noise(spec: ProblemSpec, run: Run, output: str) -> NewNoise | None:
     """None if the output's noise is unknown, or differs between experiments other than this one."""
-    law = run.noise._law(output)
-    if run not in problem.spec.runs and law.sd is not None and (not law.second or law.second_value):
-        return NewNoise(law, None)
-    data, scatter = problem.spec.observations, problem.spec.layout.scatter
+    if run not in spec.runs and not (stated := group_of(run.noise, output)).unknowns:
+        return NewNoise(stated, None)
+    data = spec.observations
     rows = (data.output == output).to_numpy()
-    if run in problem.spec.runs and (own := rows & (data.experiment == run.name).to_numpy()).any():
+    if run in spec.runs and (own := rows & (data.experiment == run.name).to_numpy()).any():
         rows = own
-    if (groups := np.unique(scatter.group[rows])).size != 1:
+    if (groups := np.unique(spec.objective.noise.group[rows])).size != 1:
         return None
-    return NewNoise(problem.spec.runs[data.run[rows].iloc[0]].noise._law(output), int(groups[0]))
+    return NewNoise(spec.noise_groups[groups[0]], int(groups[0]))

@@ -11,7 +11,7 @@ from jaxwwtp._analysis.fit.noise_summary import new_noise
 from jaxwwtp._common.errors import InputError, require_known
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._experiment.run import Run, read_run
-from jaxwwtp._objective.predictions import compiled_linearized_trajectory
+from jaxwwtp._objective.predictor import compiled_linearized_trajectory
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._simulation.failure import solve_error
 from jaxwwtp._simulation.simulate import sorted_and_padded
@@ -69,7 +69,7 @@ def linearized_curves(
     """All outputs as (times, outputs), and their gradients as (times, outputs, estimates)."""
     require_curve(run)
     model, conditions = problem.model, run.conditions
-    varied = tuple(sorted(problem.spec.layout.structure.varied))  # as Monte Carlo has them
+    varied = tuple(sorted(problem.spec.objective.predictor.varied))  # as Monte Carlo has them
     system = conditions.system(model.outputs, problem.spec.solver)
     values = conditions.all_values() | {name: theta[j] for name, j in slots.items()}
     grid, positions = sorted_and_padded(times)
@@ -94,10 +94,10 @@ def bands(fit: "Fit", experiment: str | Experiment, times: Any, level: float) ->
     for i, output in enumerate(problem.model.outputs):
         value, variance = curves[:, i], fit.linearization.directions.variance(gradients[:, i])
         half = quantile * np.sqrt(variance)
-        noise, new = new_noise(problem, run, output), (np.nan * value, np.nan * value)
+        noise, new = new_noise(problem.spec, run, output), [np.nan * value] * 2
         if noise is not None:
             new = noise.band(
-                fit.linearization.level, value, variance**0.5, quantile, (1 - level) / 2
+                fit.linearization.noise_parameters, value, variance**0.5, quantile, (1 - level) / 2
             )
         columns[output] = (value, np.sqrt(variance), value - half, value + half, *new)
     return band_table(times, columns)

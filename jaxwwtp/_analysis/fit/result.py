@@ -92,13 +92,13 @@ class Fit(Result):
     @property
     def noise_sd(self) -> pd.Series:
         """The noise's standard deviation, as given or as estimated without bias in its square."""
-        names = [group.name for group in self._problem.spec.layout.groups]
+        names = [group.name for group in self._problem.spec.noise_groups]
         return pd.Series(self.linearization.group_sd, names, name="sd", copy=True)
 
     @property
     def noise_parameters(self) -> pd.DataFrame:
         """Each noise group's `sd`, and its `relative` error or its `tau` if it has one."""
-        return noise_table(self)
+        return noise_table(self.linearization)
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -114,7 +114,7 @@ class Fit(Result):
         """The sum of squared residuals, weighted by the noise's `weights` only."""
         weighted = (
             self.linearization.observed - self.linearization.predicted
-        ) * self._problem.spec.layout.scatter.root_weight
+        ) * self._problem.spec.objective.noise.root_weight
         return float(weighted @ weighted)
 
     @property
@@ -125,7 +125,7 @@ class Fit(Result):
     @property
     def log_likelihood(self) -> float:
         """The log-likelihood, with each unknown sd at its most likely value."""
-        return -float(self.searches.best.misfit)
+        return -float(self.searches.best.negative_log_likelihood)
 
     @property
     def converged(self) -> bool:
@@ -160,7 +160,7 @@ class Fit(Result):
         ends, names = self.searches.ends, self._problem.spec.names
         outcome = {
             "optimum": label_optima(ends, self.linearization.stderr, self.linearization.sizes),
-            "log_likelihood": -ends.misfit,
+            "log_likelihood": -ends.negative_log_likelihood,
             "iterations": ends.iterations,
         }
         parts = [
@@ -264,7 +264,7 @@ class Fit(Result):
 
     def details(self) -> list[str]:
         return [
-            noise_sentence(self),
+            noise_sentence(self.linearization),
             f"SSE {self.sse:.6g} on {counted(self.dof, 'degree')} of freedom; log-likelihood "
             f"{self.log_likelihood:.2f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "
             f"BIC {self.bic:.2f}.",

@@ -23,7 +23,7 @@ def restore_fit(problem: Problem, saved: Record) -> Fit:
     runaway = np.zeros(theta.shape, bool)
     ends = Optimum(theta, misfit, np.where(converged, 0.0, np.inf), converged, iterations, runaway)
     observed, best = np.array(problem.spec.observations.observed, float), best_search(ends)
-    here = Refits(problem.spec.layout).one(observed, theta[best])[0]
+    here = Refits(problem.spec.objective).one(observed, theta[best])[0]
     ends.offset[best], ends.runaway[best] = here.offset, names.isin(saved.get("runaway", []))
     method = settings["method"] if "seed" in settings else ""
     limit, seed = settings.get("max_iterations", 0), settings.get("seed", 0)

@@ -1,14 +1,18 @@
 """The likelihood ratio, corrected for noise parameters that are estimated too."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxwwtp._analysis.fit.information import Linearization
 from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._common.arrays import Floats
+from jaxwwtp._objective.likelihood.arrays import Block, NoiseParameters
+from jaxwwtp.noise._base import Parameters
 
 
 class Yardstick(NamedTuple):
-    """Turns a rise in the misfit into a t statistic on `dof` degrees of freedom.
+    """Turns a fall in the log-likelihood into a t statistic on `dof` degrees of freedom.
 
     With one unknown sd, that is the root of (SSE - SSE_min) / s^2, and so exact for a linear model.
 
@@ -19,61 +23,74 @@ class Yardstick(NamedTuple):
     dof: float
     shrink: float
 
-    def t(self, rise: Any) -> Any:
+    def t(self, rise: Floats | float) -> Floats:
         """The size of the statistic."""
         ratio = 2 * self.shrink * np.maximum(rise, 0.0)
         return np.sqrt(self.dof * np.expm1(np.minimum(ratio / self.dof, 500)))
 
 
-def yardstick(fit: Fit, gradient: Any = None) -> Yardstick:
+def yardstick(fit: Fit, gradient: Floats | None = None) -> Yardstick:
     """For the quantity with this gradient, or else for the fit as a whole."""
-    information, scatter = fit.linearization, fit.linearization.scatter
-    determined = gradient is not None and 0 < information.directions.variance(gradient) < np.inf
-    dof = min(
-        information.dof_along(gradient) if determined else fit.linearization.interval_dof, 1e12
-    )
-    seconds = 0 if scatter.seek_second is None else scatter.seek_second.sum()
-    shrink = 1.0 if dof > 1e9 else max(fit.dof - seconds, 1) / fit.linearization.observed.size
-    if not determined or scatter.gap is None or not seconds:
+    fitted = fit.linearization
+    if gradient is not None and not 0 < fitted.directions.variance(gradient) < np.inf:
+        gradient = None
+    dof = min(fitted.interval_dof if gradient is None else fitted.dof_along(gradient), 1e12)
+    others = sum(len(set(group.unknowns) - {"sd"}) for group in fitted.spec.noise_groups)
+    shrink = 1.0 if dof > 1e9 else max(fit.dof - others, 1) / fitted.observed.size
+    if gradient is None or fitted.noise.is_independent or not others:
         return Yardstick(dof, shrink)
-    variance, bias = _effect_of_correlation_times(fit, gradient)
+    variance, bias = _effect_of_correlation(fitted, gradient)
     return Yardstick(
         max(1 / (1 / dof + variance / 2), min(dof, 2.0)), shrink * np.exp(-min(bias, 1.5))
     )
 
 
-def _effect_of_correlation_times(fit: Fit, gradient: Any) -> tuple[float, float]:
-    """What estimating them adds to the variance of a log variance, and takes from its mean.
+def _effect_of_correlation(fitted: Linearization, gradient: Floats) -> tuple[float, float]:
+    """What estimating it adds to the variance of a log variance, and takes from its mean.
 
     A fit absorbs slow noise, so the correlation comes out too low. The bias is the first-order
     difference between maximum likelihood and its restricted form (Harville 1977).
     """
-    information, step = fit.linearization, 1e-5
-    scatter, terms, directions = information.scatter, information.terms, information.directions
-    moved = scatter.terms(
-        information.level.second * np.exp(step),
-        fit.linearization.predicted,
-        fit.linearization.observed,
-    )
-    widening, carried = np.log(moved.fresh / terms.fresh) / step, (moved.carry - terms.carry) / step
-    direction = gradient @ directions.determined
+    direction = gradient @ fitted.directions.determined
     direction, variance, bias = direction / np.linalg.norm(direction), 0.0, 0.0
-    for group in np.flatnonzero(scatter.seek_second):
-        rows = np.flatnonzero(scatter.group == group)
-        before, fresh = scatter.before[rows], terms.fresh[rows]
-        # An unknown sd takes up the common part of the widening.
-        own = widening[rows] - widening[rows].mean() * (scatter.known[group] == 0)
-        precision = (2 * own**2 + (carried[rows] * terms.shape[before] / fresh) ** 2).sum()
-        if not scatter.gap[rows].any() or precision < 1e-12:
-            continue
-        slopes = directions.influence[rows]
-        earlier = (
-            fit.linearization.jacobian[before] @ directions.determined / information.group_sd[group]
-        )
-        growth = 2 * slopes.T @ (own[:, None] * slopes + (carried[rows] / fresh)[:, None] * earlier)
-        along = direction @ growth @ direction
-        variance, bias = (
-            variance + along**2 / precision,
-            bias + along * np.trace(growth) / (2 * precision),
-        )
+    for name in sorted(fitted.noise.searched.keys() - {"sd"}):
+        rows, change, widening, told = _response_to(fitted, name)
+        for number, group in enumerate(fitted.spec.noise_groups):
+            if group.kind.is_independent or name not in group.unknowns:
+                continue
+            own = fitted.noise.group == number
+            # An unknown sd takes up the common part of the widening.
+            common = widening[own].mean() if "sd" in group.unknowns else 0.0
+            precision = (2 * (widening[own] - common) ** 2 + told[own]).sum()
+            if precision < 1e-12:
+                continue
+            growth = -2 * rows[own].T @ (change[own] + common * rows[own])
+            along = direction @ growth @ direction
+            variance += along**2 / precision
+            bias += along * np.trace(growth) / (2 * precision)
     return float(variance), max(float(bias), 0.0)
+
+
+def _response_to(fitted: Linearization, name: str) -> tuple[Floats, Floats, Floats, Floats]:
+    """How the whitening depends on the logarithm of a noise parameter.
+
+    Returns the whitened Jacobian along the determined directions, its derivative, that of each
+    log conditional sd, and the information in each conditional mean.
+    """
+    noise, here, step = fitted.noise, fitted.noise_parameters, 1e-5
+    along = fitted.jacobian @ fitted.directions.determined
+
+    def whitened(parameters: NoiseParameters) -> tuple[Floats, Floats]:
+        terms = noise.terms(parameters, fitted.predicted, fitted.observed)
+        rows = noise.whiten_rows(parameters, terms, along)
+        return np.asarray(rows), np.log(noise.conditional_sd(parameters, terms))
+
+    def told(block: Block, own: Parameters) -> Floats | float:
+        if block.series is None or name not in block.kind.parameters:
+            return 0.0
+        return block.kind.correlation_information(name, own, block.series)
+
+    rows, log_sd = whitened(here)
+    moved_rows, moved_log_sd = whitened(here | {name: here[name] * np.exp(step)})
+    information = noise.by_block(told, noise.by_observation(here)) + 0 * log_sd
+    return rows, (moved_rows - rows) / step, (moved_log_sd - log_sd) / step, information

@@ -1,22 +1,25 @@
 """`mcmc`: the posterior of a fit's parameters, by NumPyro's NUTS."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jaxtyping import PyTree
 
 from jaxwwtp._analysis.fit.fitting import require_optimum
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.mcmc.density import Evidence, Target, potential, prepare
+from jaxwwtp._analysis.mcmc.density import Target, prepare
 from jaxwwtp._analysis.mcmc.result import Posterior
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, as_count, as_level, as_mapping
 from jaxwwtp._common.limits import as_samples
+from jaxwwtp._objective.flat import Prior
 from jaxwwtp._parallel.progress import progress_bar
 from jaxwwtp._parallel.seeds import Stream, generator
 from jaxwwtp._parallel.workers import core_count
@@ -32,7 +35,7 @@ def require_bayes() -> None:
 
 def mcmc(
     fit: Fit,
-    priors: Mapping[str, Any] | None = None,
+    priors: Mapping[str, Prior] | None = None,
     draws: int = 1000,
     chains: int = 4,
     seed: int = 0,
@@ -63,15 +66,15 @@ def mcmc(
         "warmup": as_samples(warmup, "warmup", 20),
         "target_accept": as_level(target_accept),
     }
-    target, evidence, words = prepare(fit, as_mapping(priors, "priors"))
-    advance = partial(_advance, target, warmup, float(target_accept), jax.device_put(evidence))
-    states: Any = []
+    target, words = prepare(fit, as_mapping(priors, "priors"))
+    advance = partial(_advance, warmup, float(target_accept), jax.device_put(target))
+    states: Sequence[PyTree] = []
     for chain in range(chains):
         random = generator(seed, Stream.MCMC, chain)
         start, key = random.standard_normal(len(words)), jax.random.PRNGKey(random.integers(2**31))
         # Spread out, so that R-hat can tell if the chains fail to meet.
-        states.append(_begin(target, warmup, float(target_accept), evidence, start, key))
-    records: list[Any] = []
+        states = [*states, _begin(warmup, float(target_accept), target, start, key)]
+    records: list[tuple[dict[str, Floats], ...]] = []
     with (
         progress_bar("MCMC", chains * (warmup + draws), progress) as report,
         ThreadPoolExecutor(min(chains, core_count())) as threads,
@@ -89,17 +92,18 @@ def mcmc(
         ]
         for key in records[0][0]
     }
-    return Posterior(fit, target, words, kept.pop("values"), kept, settings)
+    return Posterior(fit, target.noise_places, words, kept.pop("values"), kept, settings)
 
 
 def _kernel(
-    target: Target, warmup: int, accept: float, evidence: Evidence, start: Any, key: Any
-) -> Any:
+    warmup: int, accept: float, target: Target, start: Array, key: Array
+) -> tuple[PyTree, Callable[[PyTree], PyTree]]:
+    """NumPyro's first state, and its function from one state to the next."""
     with warnings.catch_warnings(action="ignore"):
         from numpyro.infer.hmc import hmc
 
     # Jitted, so that the solve is traced once although the sampler calls it in several places.
-    begin, sample = hmc(partial(_potential, target, evidence), algo="NUTS")
+    begin, sample = hmc(partial(_potential, target), algo="NUTS")
     options = {
         "dense_mass": True,
         "target_accept_prob": accept,
@@ -109,25 +113,25 @@ def _kernel(
     return begin(start, warmup, rng_key=key, **options), sample
 
 
-_potential = jax.jit(potential, static_argnums=0)
+_potential = jax.jit(Target.potential)
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _begin(
-    target: Target, warmup: int, accept: float, evidence: Evidence, start: Any, key: Any
-) -> Any:
-    start = jnp.where(jnp.isfinite(_potential(target, evidence, start)), start, 0.0)
-    return _kernel(target, warmup, accept, evidence, start, key)[0]
+@partial(jax.jit, static_argnums=(0, 1))
+def _begin(warmup: int, accept: float, target: Target, start: Array, key: Array) -> PyTree:
+    start = jnp.where(jnp.isfinite(_potential(target, start)), start, 0.0)
+    return _kernel(warmup, accept, target, start, key)[0]
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _advance(target: Target, warmup: int, accept: float, evidence: Evidence, state: Any) -> Any:
-    sample = _kernel(target, warmup, accept, evidence, state.z, state.rng_key)[1]
+@partial(jax.jit, static_argnums=(0, 1))
+def _advance(
+    warmup: int, accept: float, target: Target, state: PyTree
+) -> tuple[PyTree, dict[str, Array]]:
+    sample = _kernel(warmup, accept, target, state.z, state.rng_key)[1]
 
-    def draw(state: Any, _: None) -> Any:
+    def draw(state: PyTree, _: None) -> tuple[PyTree, dict[str, Array]]:
         state = sample(state)
         return state, {
-            "values": evidence.chart.values(state.z)[0],
+            "values": target.values(state.z),
             "diverging": state.diverging,
             "energy": state.energy,
             "n_steps": state.num_steps,

@@ -12,7 +12,7 @@ from jaxwwtp._analysis.fit.noise_summary import new_noise
 from jaxwwtp._analysis.fit.prediction import band_table, by_experiment
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.intervals.result import Analysis, doubts
-from jaxwwtp._analysis.mcmc.density import Target, level_from
+from jaxwwtp._analysis.mcmc.density import NoisePlace, noise_of_draws
 from jaxwwtp._analysis.monte_carlo.propagation import propagators
 from jaxwwtp._common.errors import as_level, listed
 from jaxwwtp._common.finding import Finding, gravest_first
@@ -43,13 +43,13 @@ class Posterior(Analysis):
     def __init__(
         self,
         fit: Fit,
-        target: Target,
+        noise_places: tuple[NoisePlace, ...],
         priors: dict[str, str],
         values: Any,
         statistics: dict[str, Any],
         settings: dict[str, Any],
     ) -> None:
-        self._fit, self._target, self._priors = fit, target, priors
+        self._fit, self._noise_places, self._priors = fit, noise_places, priors
         self._values, self._statistics, self._given = values, statistics, settings
 
     @property
@@ -87,7 +87,7 @@ class Posterior(Analysis):
         """Posterior predictive bands, in the layout of `Fit.predict`; `value` is the median."""
         fit, tails = self._fit, [(1 - as_level(level)) / 2, (1 + level) / 2]
         draws = self._all.iloc[:: -(-len(self._all) // _MOST_PREDICTED)]
-        levels = level_from(self._target, fit.problem.spec.layout.scatter, draws.to_numpy())
+        levels = noise_of_draws(fit.linearization.noise, self._noise_places, draws.to_numpy())
         random, frames = generator(self._given["seed"], Stream.MONTE_CARLO, 0), {}
         for each in propagators(
             fit.problem, fit.linearization.theta, fit.problem.spec.names, times, experiment
@@ -95,7 +95,7 @@ class Posterior(Analysis):
             curves = np.concatenate(list(each.outputs(draws, Running(False))))
             columns = {}
             for output, values in zip(each.system.outputs, np.moveaxis(curves, 2, 0), strict=True):
-                noise = new_noise(fit.problem, each.run, output)
+                noise = new_noise(fit.problem.spec, each.run, output)
                 new = np.nan * values if noise is None else noise.draw(levels, values, random)
                 parts = [np.median(values, axis=0), values.std(axis=0, ddof=1)]
                 parts += [*np.quantile(values, tails, axis=0), *np.quantile(new, tails, axis=0)]

@@ -90,11 +90,7 @@ def monte_carlo(
     )
     require_known(kept or [""], problem.model.outputs, "The model", "output")
     draws = draw_values(problem, fitted, source, correlation, samples, sampling, seed)
-    theta = (
-        [unknown.start.value for unknown in problem.spec.unknowns]
-        if fitted is None
-        else fitted.linearization.theta
-    )
+    theta = problem.spec.start if fitted is None else fitted.linearization.theta
     each = propagators(problem, theta, draws.values.columns, times, experiment, kept)
     if (
         unused := set(draws.values)

@@ -12,11 +12,12 @@ from jaxwwtp._analysis.fit.prediction import chosen_run, require_curve
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._experiment.run import Run
-from jaxwwtp._objective.batches.lane_choice import FEWEST_SOLVES, wants_lanes
 from jaxwwtp._objective.batches.solves import Solves
-from jaxwwtp._objective.predictions import Design, Structure, compiled_linearized_trajectory
+from jaxwwtp._objective.observer import grab_samples
+from jaxwwtp._objective.predictor import Predictor, compiled_linearized_trajectory
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._parallel.chunks import Running, map_chunks
+from jaxwwtp._parallel.lanes import FEWEST_SOLVES, wants_lanes
 from jaxwwtp._simulation.simulate import as_times, sorted_and_padded
 from jaxwwtp._simulation.stiffness import implicit
 from jaxwwtp._solve.stepping import Status
@@ -58,19 +59,22 @@ class Propagator:
         return (chunk.reshape(-1, *shape) for chunk in chunks)
 
     def _solves(self) -> Solves:
-        """The experiment as a design that observes every output at every time."""
+        """The experiment with every output observed at every time."""
         order, width = np.argsort(self.times), len(self.system.outputs)
         schedule = self.run.conditions.schedule(self.times[order], self.system.inputs)
         varied = tuple(self.columns) or (0,)
-        design = Design(
-            jax.tree.map(lambda x: np.asarray(x)[None], schedule),
-            self.values[None],
-            np.arange(len(varied))[None],
-            (width * np.argsort(order)[:, None] + np.arange(width)).ravel(),
+        cells = (width * np.argsort(order)[:, None] + np.arange(width)).ravel()
+        predictor = Predictor(
+            system=self.system,
+            varied=varied,
+            columns=tuple(range(len(varied))),
+            schedules=jax.tree.map(lambda x: np.asarray(x)[None], schedule),
+            values=self.values[None],
+            slots=np.arange(len(varied))[None],
+            observer=grab_samples(cells),
+            experiment=np.zeros(cells.size, int),
         )
-        structure = Structure(self.system, varied, tuple(range(len(varied))))
-        capacity = int(np.clip(2**19 // design.cells.size, 1, 512))
-        return Solves(structure, design, capacity, self.may_switch)
+        return Solves(predictor, int(np.clip(2**19 // cells.size, 1, 512)), self.may_switch)
 
     def linear(self, centre: pd.Series, covariance: pd.DataFrame) -> tuple[Floats, Floats]:
         """The outputs at `centre`, and their sd by linear error propagation."""

@@ -126,12 +126,12 @@ def _around_the_fit(fit: Fit, names: list[str], cube: Any, seed: int) -> tuple[p
         raise InputError(
             f"The data do not determine {listed(lost)}. Give it a distribution, or fix it."
         )
-    at, space = fit.problem.spec.names.get_indexer(names), fit.problem.spec.layout.space
+    at, bijector = fit.problem.spec.names.get_indexer(names), fit.linearization.bijector
     values, axes = np.linalg.eigh(fit.correlation.loc[names, names])
     root = fit.stderr[names].to_numpy()[:, None] * axes * np.sqrt(np.maximum(values, 0))
 
     def inside(points: Any) -> Any:
-        return ((points >= space.lower[at]) & (points <= space.upper[at])).all(axis=-1)
+        return ((points >= bijector.lower[at]) & (points <= bijector.upper[at])).all(axis=-1)
 
     points = fit.linearization.theta[at] + stats.norm.ppf(cube) @ root.T
     for i in (outside := np.flatnonzero(~inside(points))):

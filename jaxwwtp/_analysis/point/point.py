@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxwwtp._analysis.fit.fitting import failure_at
 from jaxwwtp._analysis.fit.prediction import require_curve
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._common.arrays import Floats
@@ -19,9 +18,11 @@ from jaxwwtp._common.errors import InputError, as_names, listed, require_known, 
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.result import Result
 from jaxwwtp._experiment.run import Run, resampled
-from jaxwwtp._objective.batches.predictions import predictions
-from jaxwwtp._objective.likelihood.arrays import Level
-from jaxwwtp._objective.predictions import compiled_linearize
+from jaxwwtp._objective.batches.solves import Solves
+from jaxwwtp._objective.failure import failure_at
+from jaxwwtp._objective.flat import FlatObjective
+from jaxwwtp._objective.likelihood.arrays import NoiseParameters
+from jaxwwtp._objective.predictor import compiled_linearize
 from jaxwwtp._objective.problem import Problem, problem_of
 from jaxwwtp._objective.unknowns import Unknown, resolve_unknowns
 from jaxwwtp._simulation.simulate import as_times
@@ -41,6 +42,11 @@ class Point:
     origin: Problem
     fit: Fit | None
     chosen: tuple[str, ...]
+
+    @property
+    def objective(self) -> FlatObjective:
+        """The problem's."""
+        return self.problem.spec.objective
 
     @property
     def names(self) -> pd.Index:
@@ -65,7 +71,7 @@ class Point:
     @property
     def sizes(self) -> Floats:
         """The chosen values, with a typical size in the place of a zero."""
-        return np.where(self.theta == 0, self.problem.spec.layout.space.scale, self.theta)[
+        return np.where(self.theta == 0, self.problem.spec.objective.bijector.scale, self.theta)[
             self.columns
         ]
 
@@ -77,7 +83,7 @@ class Point:
     @property
     def precision(self) -> float:
         """The relative error to expect in an output."""
-        return self.problem.spec.layout.structure.system.precision
+        return self.problem.spec.objective.precision
 
     @cached_property
     def cells(self) -> pd.MultiIndex:
@@ -89,12 +95,11 @@ class Point:
     @cached_property
     def linearized(self) -> tuple[Floats, Floats]:
         """The predictions, and their Jacobian for the chosen."""
-        layout = self.problem.spec.layout
         predicted, jacobian = jax.device_get(
-            compiled_linearize(layout.structure, layout.design, self.theta)
+            compiled_linearize(self.objective.predictor, self.theta)
         )
         if not np.isfinite(predicted).all() or not np.isfinite(jacobian[:, self.columns]).all():
-            raise failure_at(self.problem, self.theta)
+            raise failure_at(self.problem.spec, self.theta)
         return predicted, jacobian[:, self.columns]
 
     def with_values(self, values: Floats) -> Floats:
@@ -105,51 +110,47 @@ class Point:
 
     def predict(self, values: Floats, capacity: int) -> Floats:
         """The predictions for up to `capacity` rows of values of the chosen."""
-        layout, thetas = self.problem.spec.layout, np.tile(self.theta, (capacity, 1))
-        thetas[: len(values), self.columns] = values
-        found, _ = predictions(layout.structure, layout.design, thetas, len(values))
-        return np.asarray(found)[: len(values)]
+        thetas = np.tile(self.theta, (len(values), 1))
+        thetas[:, self.columns] = values
+        return Solves(self.objective.predictor, capacity)(thetas)
 
     @cached_property
-    def level(self) -> Level:
+    def noise_parameters(self) -> NoiseParameters:
         """Each noise group's parameters, as given or as fitted; NaN where there are none."""
-        layout, rows = self.problem.spec.layout, []
-        for i, group in enumerate(layout.groups):
-            first = self.problem.spec.observations[layout.scatter.group == i].iloc[0]
-            given = (group.sd or np.nan, group.second_value or (np.nan if group.second else 1.0))
-            fitted = group.unknowns and self._fitted_level(
-                self.problem.spec.runs[first.run], first.output
-            )
-            rows.append(fitted or given)
-        table = np.array(rows, float)
-        return Level(*np.where(np.isfinite(table), table, np.nan).T)
+        spec, noise = self.problem.spec, self.objective.noise
+        found = {name: np.where(x > 0, x, np.nan) for name, x in noise.known.items()}
+        for i, group in enumerate(spec.noise_groups):
+            if not group.unknowns:
+                continue
+            first = spec.observations[noise.group == i].iloc[0]
+            for name, value in self._fitted_noise(spec.runs[first.run], first.output).items():
+                if name in group.kind.parameters:
+                    found[name][i] = value if np.isfinite(value) else np.nan
+        return dict(found)
 
-    def _fitted_level(self, run: Run, output: str) -> tuple[float, float] | None:
+    def _fitted_noise(self, run: Run, output: str) -> dict[str, float]:
         """What the fit found for an output under a run's noise model, in that run if it is one."""
         if self.fit is None:
-            return None
-        runs, data = self.origin.spec.runs, self.origin.spec.observations
+            return {}
+        fitted, runs, data = (
+            self.fit.linearization,
+            self.origin.spec.runs,
+            self.origin.spec.observations,
+        )
         alike = [i for i, other in enumerate(runs) if other.noise is run.noise]
         same = [i for i in alike if runs[i].experiment is run.experiment]
-        measured = (data.output == output) | run.noise._law(output).pooled
+        measured = (data.output == output) | run.noise.is_pooled(output)
         for candidates in (same, alike):
             if (rows := np.flatnonzero(measured & data.run.isin(candidates))).size:
-                level, group = (
-                    self.fit.linearization.level,
-                    self.origin.spec.layout.scatter.group[rows[0]],
-                )
-                return level.sd[group], level.second[group]
-        return None
+                group = fitted.noise.group[rows[0]]
+                return {name: float(x[group]) for name, x in fitted.noise_parameters.items()}
+        return {}
 
     @property
     def unknown_noise(self) -> list[str]:
-        """The noise groups without a level."""
-        missing = np.isnan(self.level).any(axis=0)
-        return [
-            group.name
-            for group, m in zip(self.problem.spec.layout.groups, missing, strict=True)
-            if m
-        ]
+        """The noise groups that lack a parameter."""
+        missing = np.isnan(list(self.noise_parameters.values())).any(axis=0)
+        return [self.problem.spec.noise_groups[i].name for i in np.flatnonzero(missing)]
 
     def with_runs(self, runs: Sequence[Run], unknowns: Sequence[Unknown] | None = None) -> Self:
         """This point, observed in other runs."""

@@ -38,10 +38,9 @@ def output_scales(point: Point, predicted: Floats, scale: Any) -> Scales:
         require_known(outputs.unique(), given, "`scale`", "value for")
         return Scales(outputs.map(given).to_numpy(float), "the given scale")
     if not point.unknown_noise:
-        scatter, level = point.problem.spec.layout.scatter, point.level
-        terms = scatter.terms(level.second, predicted, predicted)
-        link = np.maximum(np.abs(terms.link), 1e-100)
-        return Scales(level.sd[scatter.group] * terms.shape / link, "its noise sd")
+        noise, parameters = point.objective.noise, point.noise_parameters
+        terms = noise.terms(parameters, predicted, predicted)
+        return Scales(noise.data_sd(parameters, terms), "its noise sd")
     sizes = pd.Series(np.abs(predicted)).groupby(outputs).max()
     message = (
         f"The outputs are compared in their own units, in which {sizes.idxmax()} is far larger "

@@ -39,7 +39,7 @@ class Quantity:
 
 def quantity(fit: Fit, what: int | Derived) -> Quantity:
     """The estimate at a position, or a derived quantity."""
-    space, information = fit.problem.spec.layout.space, fit.linearization
+    bijector, information = fit.linearization.bijector, fit.linearization
     if isinstance(what, Derived):
         value, slope = (np.asarray(x) for x in what.linearized(fit.linearization.theta))
     else:
@@ -60,8 +60,8 @@ def quantity(fit: Fit, what: int | Derived) -> Quantity:
     def solve(target: float, start: Any, _: float) -> Point:
         return hold(fit, {what: target}, start)
 
-    bounds = (space.lower[what], space.upper[what])
-    return Quantity(float(value), stderr, space.scale[what], bounds, measure, tangent, solve)
+    bounds = (bijector.lower[what], bijector.upper[what])
+    return Quantity(float(value), stderr, bijector.scale[what], bounds, measure, tangent, solve)
 
 
 class Branch(NamedTuple):
@@ -93,12 +93,14 @@ def threshold(level: float, dof: float) -> float:
 
 def walk(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
     """Follow a profile downwards (side -1) or upwards (+1) until it passes the `level`."""
-    space, reach = fit.problem.spec.layout.space, threshold(level, q.yardstick.dof)
+    bijector, reach = fit.linearization.bijector, threshold(level, q.yardstick.dof)
     stride, bound = threshold(0.99, max(q.yardstick.dof, 5)) / _STRIDES, q.bounds[side > 0]
     fallback = fit.linearization.fallback_start
     points, tau = [Point(q.value, fit.linearization.theta, 0.0, True)], [0.0]
     # The change of the estimates' coordinates, and of the quantity's, for a unit of tau.
-    direction = q.tangent * np.hypot(q.value, q.scale) / space.stretch(fit.linearization.theta)
+    direction = (
+        q.tangent * np.hypot(q.value, q.scale) / bijector.derivative(fit.linearization.theta)
+    )
     step = min(stride * q.stderr / np.hypot(q.value, q.scale), 0.5)
     shortest, farthest = 1e-4 * step, _FARTHEST * max(abs(q.value), q.scale)
     for _ in range(_MOST_STEPS):
@@ -110,7 +112,7 @@ def walk(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
         target = float(np.clip(q.scale * np.sinh(here + side * step), *q.bounds))
         moved = np.arcsinh(target / q.scale) - here
         error = abs(target - last.value) / stride
-        guess = space.value(space.position(last.theta) + np.clip(direction * moved, -2, 2))
+        guess = bijector.value(bijector.position(last.theta) + np.clip(direction * moved, -2, 2))
         point = q.solve(target, guess, error)
         if not point.converged or q.yardstick.t(point.rise) > tau[-1] + 2 * stride:
             # The guess may have led into another valley.
@@ -129,7 +131,7 @@ def walk(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
         reached = np.arcsinh(point.value / q.scale) - here
         if reached / moved < 0.01:  # A derived quantity that the bounds stop.
             return Branch(points, tau, "bound")
-        direction = (space.position(point.theta) - space.position(last.theta)) / reached
+        direction = (bijector.position(point.theta) - bijector.position(last.theta)) / reached
         step = min(step * np.clip(aim / max(new - tau[-1], 1e-9), 0.4, 2.0), 1.5)
         points.append(point)
         tau.append(new)

@@ -13,7 +13,6 @@ from jaxwwtp._analysis.intervals.result import Analysis, doubts, linear_doubts
 from jaxwwtp._common.errors import as_count, listed
 from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._common.plain import plain
-from jaxwwtp._objective.likelihood.density import density
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,8 +37,10 @@ class Sandwich(Analysis):
     def __init__(self, fit: Fit, lags: int) -> None:
         self._fit, self._lags = fit, lags
         information, directions = fit.linearization, fit.linearization.directions
-        found = density(information.scatter, information.z, fit.linearization.observed)
-        scores = information.unshrunk(found.pull / np.sqrt(found.expected + 1e-200))
+        found = information.noise.density(information.z, information.observed)
+        scores = information.unshrunk(
+            np.asarray(found.gradient) / np.sqrt(found.information + 1e-200)
+        )
         response = directions.influence @ directions.determined.T
         shifts = response * scores[:, None]
         covariance = shifts.T @ shifts

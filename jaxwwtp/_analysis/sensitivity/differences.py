@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jaxwwtp._analysis.fit.fitting import failure_at
 from jaxwwtp._analysis.point.point import Point
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, as_number
+from jaxwwtp._objective.failure import failure_at
 
 STENCILS = {"forward": (1, 0), "backward": (0, -1), "central": (1, -1)}
 
@@ -19,7 +19,7 @@ def difference_jacobian(point: Point, method: str, step: float) -> Floats:
     values = np.vstack([high, low])
     predicted = point.predict(values, len(values))
     for failed in np.flatnonzero(~np.isfinite(predicted).all(axis=1)):
-        raise failure_at(point.problem, point.with_values(values[failed]))
+        raise failure_at(point.problem.spec, point.with_values(values[failed]))
     above, below = np.split(predicted, 2)
     with np.errstate(invalid="ignore", divide="ignore"):  # A step can vanish in rounding.
         return np.asarray((above - below).T / np.diag(high - low))

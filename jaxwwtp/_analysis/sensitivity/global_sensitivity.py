@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxwwtp._analysis.fit.fitting import failure_at
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.point.point import point_of
 from jaxwwtp._analysis.sensitivity.global_methods import METHODS
@@ -15,6 +14,7 @@ from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, as_count, as_mapping, require_choice, require_known
 from jaxwwtp._common.limits import as_samples
 from jaxwwtp._objective.batches.resuming import Folder, running_for
+from jaxwwtp._objective.failure import failure_at
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._parallel.seeds import Stream, generator
 
@@ -67,7 +67,7 @@ def global_sensitivity(
     values, middle = sampler.values(cube), sampler.values(np.full((1, size), 0.5))
     centre = sampler.solve(middle, cube.shape[1])[0]
     if not np.isfinite(centre).all():
-        raise failure_at(point.problem, point.with_values(middle[0]))
+        raise failure_at(point.problem.spec, point.with_values(middle[0]))
 
     named = {"analysis": method, "samples": count, "seed": seed, "varied": list(point.chosen)}
     given, numbers = (progress, executor, checkpoint), {"distributions": values[:, 0]}

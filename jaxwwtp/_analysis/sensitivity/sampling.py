@@ -11,9 +11,9 @@ from jaxwwtp._analysis.monte_carlo.sources import within_bounds
 from jaxwwtp._analysis.point.point import Point
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, listed
-from jaxwwtp._objective.batches.lane_choice import FEWEST_SOLVES, lane_count, wants_lanes
 from jaxwwtp._objective.batches.solves import Solves
 from jaxwwtp._parallel.chunks import Running, map_chunks
+from jaxwwtp._parallel.lanes import FEWEST_SOLVES, lane_count, wants_lanes
 
 T = TypeVar("T")
 _MOST_SOLVES, _MOST_VALUES = 1024, 2**20
@@ -64,13 +64,8 @@ class Sampler:
 
         The outputs are (groups, points, observations). A group with a failed solve is left out.
         """
-        (count, size, _), layout = values.shape, self.point.problem.spec.layout
-        solves = Solves(
-            layout.structure,
-            layout.design,
-            self._capacity(size) * size,
-            self.point.problem.spec.may_switch,
-        )
+        (count, size, _), spec = values.shape, self.point.problem.spec
+        solves = Solves(spec.objective.predictor, self._capacity(size) * size, spec.may_switch)
         theta, columns = self.point.theta, self.point.columns
 
         def thetas(rows: Floats) -> Floats:

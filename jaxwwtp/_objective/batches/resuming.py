@@ -3,17 +3,20 @@
 import os
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
 
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._model.equations import Equations
-from jaxwwtp._objective.predictions import compiled_predict
+from jaxwwtp._objective.predictor import compiled_predict
 from jaxwwtp._objective.problem import Problem
 from jaxwwtp._parallel.checkpoint import Checkpoint
 from jaxwwtp._parallel.chunks import Running
+from jaxwwtp._parallel.workers import Executor
 
 Folder = str | os.PathLike[str] | None
 _PROBES = 64
@@ -21,38 +24,37 @@ _PROBES = 64
 
 def running_for(
     problem: Problem,
-    theta: Any,
-    given: tuple[bool | None, Any, Folder],
-    settings: Mapping[str, Any],
-    numbers: Mapping[str, Any] | None = None,
+    theta: Floats,
+    given: tuple[bool | None, Executor | None, Folder],
+    settings: Mapping[str, object],
+    numbers: Mapping[str, ArrayLike] | None = None,
 ) -> Running:
     """How to run an analysis around `theta`. `given` is the progress, executor and checkpoint."""
     progress, executor, folder = given
     if folder is None:
         return Running(progress, executor)
-    layout = problem.spec.layout
+    objective = problem.spec.objective
+    predictor, bijector = objective.predictor, objective.bijector
     described = {
         "parameters": list(problem.estimate),
         "noise": [run.noise.to_dict() for run in problem.spec.runs],
         "solver": problem.spec.solver.to_dict(),
     }
-    schedules = jax.tree.leaves(layout.design.schedules)
+    schedules = jax.tree.leaves(predictor.schedules)
     own = {
         "data": problem.spec.observations[["time", "observed", "weight"]],
-        "conditions": np.concatenate([np.ravel(x) for x in (layout.design.values, *schedules)])[
-            None
-        ],
-        "bounds": [[*layout.space.lower, *layout.space.upper]],
+        "conditions": np.concatenate([np.ravel(x) for x in (predictor.values, *schedules)])[None],
+        "bounds": [[*bijector.lower, *bijector.upper]],
         "estimates": [theta],
         # Code cannot be compared, but what it computes can.
-        "predictions": compiled_predict(layout.structure, layout.design, np.asarray(theta, float)),
+        "predictions": compiled_predict(predictor, np.asarray(theta, float)),
         "model": _responses(problem),
     }
     saved = Checkpoint.open(folder, {**settings, **described}, {**own, **(numbers or {})})
     return Running(progress, executor, saved)
 
 
-def _responses(problem: Problem) -> Any:
+def _responses(problem: Problem) -> Array:
     """Every rate and output, at scattered times, states and parameters.
 
     The predictions alone miss an edit that shows only at other values, or in another output.
@@ -69,8 +71,8 @@ def _responses(problem: Problem) -> Any:
 
 
 @partial(jax.jit, static_argnums=0)
-def _evaluated(equations: Equations, points: Any) -> Any:
-    def at(point: Any) -> Any:
+def _evaluated(equations: Equations, points: Array) -> Array:
+    def at(point: Array) -> Array:
         t, y = point[0], point[1 + len(equations.parameters) :]
         p = dict(zip(equations.parameters, point[1:], strict=False))
         outputs = equations.observe([*equations.states, *equations.outputs], t, y, p)

@@ -40,11 +40,12 @@ def test_a_prior_and_a_bound_shape_the_posterior_as_theory_says():
     y, precision = line_data().y - 1, TIMES @ TIMES / 4 + 1 / 0.1**2
     mean, sd = (TIMES @ y / 4 + 0.5 / 0.1**2) / precision, precision**-0.5
     fit = line_fit(estimate={"b": jw.Parameter(0.1, upper=0.6)}, sd=2)
-    posterior = jw.mcmc(fit, {"b": dist.Normal(0.5, 0.1)}, draws=2000)
+    prior = dist.Normal(0.5, 0.1)
+    posterior = jw.mcmc(fit, {"b": prior}, draws=2000)
     exact = stats.truncnorm(-np.inf, (0.6 - mean) / sd, mean, sd)
     assert stats.kstest(posterior.samples.b[::8], exact.cdf).pvalue > 1e-3
     assert posterior.priors == {"b": "Normal(loc=0.5, scale=0.1)"}
-    short = jw.mcmc(fit, {"b": posterior._target.priors[0][1]}, draws=10, chains=2)
+    short = jw.mcmc(fit, {"b": prior}, draws=10, chains=2)
     assert short.samples.equals(
         posterior.samples.loc[(slice(1), slice(9)), :]
     ) and "low_ess" in codes(short)

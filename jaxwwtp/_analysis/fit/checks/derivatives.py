@@ -19,16 +19,14 @@ if TYPE_CHECKING:
 
 def check_derivatives(fit: "Fit") -> Iterator[Finding]:
     """Compare a small step in each parameter with the trapezoid rule on the Jacobian."""
-    layout, sd = fit.problem.spec.layout, fit.linearization.sd
-    space, look = layout.space, Refits(layout)
-    noise = (
-        100 * layout.structure.system.precision * np.linalg.norm(fit.linearization.predicted / sd)
-    )
+    objective, sd = fit.linearization.objective, fit.linearization.sd
+    bijector, look = objective.bijector, Refits(objective)
+    noise = 100 * objective.precision * np.linalg.norm(fit.linearization.predicted / sd)
 
     def disagrees(j: int, fraction: float) -> bool:
         theta = fit.linearization.theta.copy()
-        step = fraction * min(space.stretch(theta)[j], space.upper[j] - space.lower[j])
-        theta[j] += step if theta[j] + step <= space.upper[j] else -step
+        step = fraction * min(bijector.derivative(theta)[j], bijector.upper[j] - bijector.lower[j])
+        theta[j] += step if theta[j] + step <= bijector.upper[j] else -step
         _, predicted, jacobian = look.one(fit.linearization.observed, theta)
         if not np.isfinite(predicted).all() or not np.isfinite(jacobian).all():
             return False

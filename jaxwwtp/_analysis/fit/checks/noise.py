@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from jaxwwtp._analysis.fit.checks.residuals import FALSE_ALARMS
-from jaxwwtp._common.errors import counted, listed
+from jaxwwtp._common.errors import listed
 from jaxwwtp._common.finding import Finding
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ def review_noise(fit: "Fit") -> Iterator[Finding]:
     """Every check of the noise."""
     yield from _noise_levels(fit)
     yield from _known_levels(fit)
-    yield from _vanishing_noise(fit)
+    yield from _of_each_kind(fit)
 
 
 def _noise_levels(fit: "Fit") -> Iterator[Finding]:
@@ -49,9 +49,9 @@ def _noise_levels(fit: "Fit") -> Iterator[Finding]:
 
 
 def _known_levels(fit: "Fit") -> Iterator[Finding]:
-    information, scatter = fit.linearization, fit.problem.spec.layout.scatter
-    squares = scatter.total(fit.residuals.scaled.to_numpy() ** 2)
-    tested = np.flatnonzero((scatter.known > 0) & (information.group_dof >= 1))
+    information, noise = fit.linearization, fit.problem.spec.objective.noise
+    squares = noise.total(fit.residuals.scaled.to_numpy() ** 2)
+    tested = np.flatnonzero((noise.known["sd"] > 0) & (information.group_dof >= 1))
     for g in tested:
         dof, name = information.group_dof[g], fit.noise_sd.index[g]
         below, above = scipy.stats.chi2.cdf(squares[g], dof), scipy.stats.chi2.sf(squares[g], dof)
@@ -67,16 +67,9 @@ def _known_levels(fit: "Fit") -> Iterator[Finding]:
             yield Finding("sd_too_small" if above < below else "sd_too_large", "warning", message)
 
 
-def _vanishing_noise(fit: "Fit") -> Iterator[Finding]:
-    if (power := fit.problem.spec.layout.scatter.power) is None:
-        return
-    rows = fit.residuals
-    typical = rows.observed.abs().groupby(rows.output).transform("max")
-    if len(faint := rows[(power > 0) & (rows.fitted.abs() < 1e-5 * typical)]):
-        first = faint.iloc[0]
-        message = (
-            f"The model is all but zero at {counted(len(faint), 'point')}, such as {first.output} "
-            f'at t = {first.time:.4g} in "{first.experiment}". With `power`, such points have '
-            "almost no noise, and rule the likelihood and the AIC. Leave them out."
+def _of_each_kind(fit: "Fit") -> Iterator[Finding]:
+    residuals = fit.residuals
+    for block in fit.linearization.noise.blocks:
+        yield from block.kind.review(
+            residuals if block.rows is None else residuals.iloc[block.rows]
         )
-        yield Finding("vanishing_noise", "warning", message)

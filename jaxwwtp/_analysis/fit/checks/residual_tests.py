@@ -24,7 +24,7 @@ def scored_rows(fit: "Fit") -> pd.DataFrame:
     rows = fit.problem.spec.observations.assign(
         score=information.normal_scores, fitted=fit.linearization.predicted
     )
-    return rows[~information.exact[information.scatter.group] & np.isfinite(information.sd)]
+    return rows[~information.exact[information.noise.group] & np.isfinite(information.sd)]
 
 
 def lagged(rows: pd.DataFrame, order: str, lag: int = 1) -> pd.Series:

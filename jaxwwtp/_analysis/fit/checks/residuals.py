@@ -66,8 +66,8 @@ def _streaks(fit: "Fit", streaky: pd.DataFrame) -> str:
         f"The residuals of {listed(streaky.index)} are autocorrelated ({worst:.3g} at lag 1): the "
         "model misses something, replicates differ, or the noise is not independent."
     )
-    if fit.linearization.scatter.gap is not None:
-        return f"{opening} This is after AR(1), so the intervals may still be too narrow."
+    if not fit.linearization.noise.is_independent:
+        return f"{opening} This is after whitening, so the intervals may still be too narrow."
     stride = int(np.ceil(np.log(0.2) / np.log(worst)))
     return (
         f"{opening} The intervals are too narrow, by a factor of roughly "

@@ -98,7 +98,7 @@ class StructuralIdentifiability(PointResult):
         table is empty if the equations were not solved.
         """
         point, found = self._point, self._solutions or []
-        space = self._point.problem.spec.layout.space
+        space = self._point.problem.spec.objective.bijector
         values = np.array([x for x, _ in found]).reshape(len(found), len(point.chosen))
         table = pd.DataFrame(values, columns=list(point.chosen)).assign(
             within_bounds=((values >= space.lower) & (values <= space.upper)).all(axis=1),
