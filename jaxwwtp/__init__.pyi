@@ -43,6 +43,7 @@ from ._model.matrix.process_matrix import ProcessMatrix as ProcessMatrix
 from ._model.model import Model as Model
 from ._model.parameter import Parameter as Parameter
 from ._model.solver import Solver as Solver
+from ._objective.objective import Objective as Objective
 from ._objective.problem import Problem as Problem
 from ._objective.synthesize import synthesize as synthesize
 from ._report.page import report as report

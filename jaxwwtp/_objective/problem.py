@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -21,8 +22,9 @@ from jaxwwtp._experiment.run import Run, read_run
 from jaxwwtp._model.model import Model
 from jaxwwtp._model.parameter import Parameter
 from jaxwwtp._model.solver import Solver
+from jaxwwtp._objective.objective import Objective
 from jaxwwtp._objective.spec import ProblemSpec
-from jaxwwtp._objective.unknowns import resolve_unknowns
+from jaxwwtp._objective.unknowns import packing_of, resolve_unknowns
 from jaxwwtp._parallel.programs import make_room
 from jaxwwtp._simulation.simulate import as_solver
 from jaxwwtp.noise import Normal
@@ -104,6 +106,21 @@ class Problem:
             rows.observed <= rows.below,
         )
         return data.assign(censored=below) if below.any() else data.copy()
+
+    def objective(self) -> Objective:
+        """The problem as pure JAX functions, to hand to Optax, NumPyro or `jax.vmap`.
+
+        Returns:
+            An Equinox module with `predict`, `residuals`, `log_likelihood` and `minimize`.
+
+        Raises:
+            InputError: If the noise model cannot have produced the data.
+        """
+        spec = self.spec
+        with jax.ensure_compile_time_eval():  # What is cached must not be traced.
+            flat = spec.objective
+        packing = packing_of(spec.model, spec.unknowns)
+        return Objective(flat, spec.start, packing, spec.noise_groups, spec.has_data)
 
     def to_dict(self) -> dict[str, Any]:
         """The model's values, the settings and the origin of the data, as plain data."""
