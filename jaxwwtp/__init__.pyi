@@ -53,3 +53,4 @@ from ._simulation.simulate import solve as solve
 from ._simulation.steady_state import steady_state as steady_state
 
 __version__: str
+from ._analysis.batch.fit_batch import fit_batch as fit_batch

@@ -1,0 +1,20 @@
+"""The estimates of many fits as histograms."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from jaxwwtp._plots.style import BLUE, grid, label, with_unit
+
+_MOST_PANELS = 24
+
+
+def draw_estimates(figure: Figure, estimates: pd.DataFrame, units: pd.Series) -> None:
+    """A panel for each of the first parameters."""
+    names = estimates.columns[:_MOST_PANELS]
+    for axes, name in zip(grid(figure, len(names), 2.3), names, strict=True):
+        label(axes, with_unit(name, units[name]), "data sets")
+        values = estimates[name]
+        if len(values):
+            margin = max(0.01 * (values.max() - values.min()), 1e-9 * abs(values.max()), 1e-100)
+            span = values.min() - margin, values.max() + margin
+            axes.hist(values, min(40, len(values)), span, color=BLUE, alpha=0.6)
