@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from jaxwwtp._analysis.fit.information import satterthwaite
+from jaxwwtp._analysis.fit.linearization import satterthwaite
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._objective.likelihood.arrays import NoiseArrays, NoiseParameters
@@ -88,7 +88,7 @@ class Resampler:
             few_blocks += [name] * (length > 1 and rows.size < 15 * length)
             rescaled = centred * np.sqrt(variance / np.mean(centred**2))
             series.append(Series(rows, distribution.mean + rescaled, length))
-        flipped = information.unshrunk(z) if method == "wild" else None
+        flipped = information.leverage_adjusted(z) if method == "wild" else None
         response = information.directions.determined @ information.directions.influence.T
         if flipped is not None:  # Each point's variance rests on its own residual alone.
             source, source_dof = np.arange(z.size), [1.0] * z.size

@@ -10,7 +10,8 @@ import scipy
 
 from jaxwwtp._analysis.bootstrap.resampling import Resampler
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.intervals.result import Analysis, t_widening
+from jaxwwtp._analysis.intervals.findings import t_widening
+from jaxwwtp._analysis.intervals.result import IntervalResult
 from jaxwwtp._common.errors import InputError, as_count, as_level, listed, require_choice
 from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._common.plain import plain
@@ -35,7 +36,7 @@ _INHERITED = {
 _MET = {"block": ("autocorrelated",), "wild": ("changing_variance",)}
 
 
-class Bootstrap(Analysis):
+class Bootstrap(IntervalResult):
     """Estimates refitted to resampled data. Made by `bootstrap`."""
 
     title, _method_name = "Bootstrap", "bootstrap"

@@ -7,7 +7,8 @@ import pandas as pd
 
 from jaxwwtp._analysis.coverage.coverage import Coverage
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.intervals.result import NOISE_DOUBTS, Analysis
+from jaxwwtp._analysis.intervals.findings import NOISE_VIOLATIONS
+from jaxwwtp._analysis.intervals.result import IntervalResult
 from jaxwwtp._common.errors import InputError, listed
 from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._common.plain import plain
@@ -18,20 +19,20 @@ if TYPE_CHECKING:
 
 # From the fewest approximations to the most.
 _PREFERENCE = ("profile", "posterior", "bootstrap", "sandwich", "Fisher", "Hessian")
-_SPOILERS = (*NOISE_DOUBTS, "few_blocks", "few_lags", "few_samples", "r_hat", "low_ess")
+_SPOILERS = (*NOISE_VIOLATIONS, "few_blocks", "few_lags", "few_samples", "r_hat", "low_ess")
 
 
-def compare_intervals(*results: Fit | Analysis | Coverage) -> "IntervalComparison":
+def compare_intervals(*results: Fit | IntervalResult | Coverage) -> "IntervalComparison":
     """Set the intervals of one fit's analyses side by side. `coverage` informs the verdict."""
     for result in results:
-        if not isinstance(result, Fit | Analysis | Coverage):
+        if not isinstance(result, Fit | IntervalResult | Coverage):
             raise InputError(f"{type(result).__name__} gives no intervals for parameters.")
     fits = {result if isinstance(result, Fit) else result.fit for result in results}
     if len(fits) != 1:
         raise InputError("compare_intervals takes analyses of one and the same fit.")
     named: dict[str, Any] = {"Fisher": fits.pop()}
     for result in dict.fromkeys(results):
-        if isinstance(result, Analysis):
+        if isinstance(result, IntervalResult):
             name = result._method_name
             if name == "bootstrap" and (kind := result.options()["method"]) != "residual":
                 name = f"{kind} bootstrap"
@@ -42,10 +43,10 @@ def compare_intervals(*results: Fit | Analysis | Coverage) -> "IntervalCompariso
 def comparisons(results: list[Any]) -> list["IntervalComparison"]:
     """One for each fit that has two analyses with intervals among `results`, and none yet."""
     done = {result.fit for result in results if isinstance(result, IntervalComparison)}
-    fits = [result.fit for result in results if isinstance(result, Analysis)]
+    fits = [result.fit for result in results if isinstance(result, IntervalResult)]
     return [
         compare_intervals(
-            *(r for r in results if isinstance(r, Analysis | Coverage) and r.fit is fit)
+            *(r for r in results if isinstance(r, IntervalResult | Coverage) and r.fit is fit)
         )
         for fit in dict.fromkeys(fits)
         if fits.count(fit) > 1 and fit not in done

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.intervals.result import doubts
+from jaxwwtp._analysis.intervals.findings import inherited_findings
 from jaxwwtp._common.errors import (
     InputError,
     as_names,
@@ -169,7 +169,7 @@ class Comparison(Result):
     @property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        return gravest_first([*self._review(), *doubts(self._fits[self.best])])
+        return gravest_first([*self._review(), *inherited_findings(self._fits[self.best])])
 
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""

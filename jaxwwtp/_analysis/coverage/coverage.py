@@ -14,7 +14,7 @@ from jaxwwtp._analysis.curvature.curvature import curvature
 from jaxwwtp._analysis.fit.fitting import refit, require_optimum
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.intervals.constrained import hold
-from jaxwwtp._analysis.intervals.result import doubts
+from jaxwwtp._analysis.intervals.findings import inherited_findings
 from jaxwwtp._analysis.intervals.small_sample import yardstick
 from jaxwwtp._analysis.mcmc.mcmc import mcmc, require_bayes
 from jaxwwtp._analysis.profile.walk import threshold
@@ -197,7 +197,7 @@ class Coverage(Result):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        findings = [] if self._given["noise"] else list(doubts(self._fit))
+        findings = [] if self._given["noise"] else list(inherited_findings(self._fit))
         findings += self._shortfalls().values()
         if most := self.failed.max(axis=None):
             message = f"Up to {most} data sets gave no interval; they count as misses."

@@ -14,7 +14,8 @@ from jaxwwtp._analysis.curvature.richardson import extrapolated_hessian, searche
 from jaxwwtp._analysis.fit.fitting import evaluate
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.intervals.constrained import descend
-from jaxwwtp._analysis.intervals.result import Analysis, doubts, linear_doubts
+from jaxwwtp._analysis.intervals.findings import boundary_findings, inherited_findings
+from jaxwwtp._analysis.intervals.result import IntervalResult
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import (
     InputError,
@@ -42,7 +43,7 @@ def curvature(fit: Fit) -> "Curvature":
     return Curvature(fit)
 
 
-class Curvature(Analysis):
+class Curvature(IntervalResult):
     """Second-order measures of a fit. Made by `curvature`."""
 
     title, _method_name = "Curvature", "Hessian"
@@ -154,7 +155,9 @@ class Curvature(Analysis):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        return gravest_first([*self._review(), *(doubts(self._fit) if self.at_optimum else ())])
+        return gravest_first(
+            [*self._review(), *(inherited_findings(self._fit) if self.at_optimum else ())]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""
@@ -174,7 +177,7 @@ class Curvature(Analysis):
         return np.linalg.eigvalsh(free.T @ self._hessian @ free)
 
     def _review(self) -> Iterator[Finding]:
-        yield from linear_doubts(self._fit)
+        yield from boundary_findings(self._fit)
         if (self._eigenvalues <= 0).any():
             message = "The Hessian is not positive definite, so it gives no covariance."
             yield Finding("indefinite", "failure", message)

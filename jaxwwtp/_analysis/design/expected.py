@@ -10,7 +10,7 @@ import pandas as pd
 from jaxwwtp._analysis.fit.findings import POOR
 from jaxwwtp._analysis.fit.information import Directions
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.intervals.result import doubts
+from jaxwwtp._analysis.intervals.findings import inherited_findings
 from jaxwwtp._analysis.point.fisher import (
     assumed_noise,
     expected_directions,
@@ -83,7 +83,7 @@ class ExpectedErrors(PointResult):
         """What a reader should know, the gravest first."""
         point, relative = self._point, self.table().relative_error
         findings = [*point.remarks(), *assumed_noise(point), *self._checks()]
-        findings += [] if point.fit is None else doubts(point.fit)
+        findings += [] if point.fit is None else inherited_findings(point.fit)
         if (lost := relative.index[np.isinf(relative)]).size:
             message = (
                 f"These experiments will not determine {listed(lost)}. Take more samples, measure "

@@ -193,7 +193,7 @@ class Diagnosis(PointResult):
         if grade == "doubtful":
             causes = listed(
                 dict.fromkeys(
-                    f.code.replace("_", " ") for f in fit._assumptions if f.code in TOO_NARROW
+                    f.code.replace("_", " ") for f in fit.findings if f.code in TOO_NARROW
                 )
             )
             return Account(

@@ -1,18 +1,18 @@
-"""What a colleague would say about a fit's estimates."""
+"""The grades of a fit's estimates, its findings and its conclusion."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 import scipy
 from scipy.sparse.csgraph import connected_components
 
+from jaxwwtp._analysis.fit.linearization import Linearization
+from jaxwwtp._common.arrays import Flags, Floats, Ints
 from jaxwwtp._common.errors import counted, listed
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.text import format_percent
-
-if TYPE_CHECKING:
-    from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._optimize.multistart import Searches
 
 # The limits on the relative error are those of Sin & Gernaey (2016).
 GOOD, POOR = 0.1, 0.5
@@ -26,31 +26,37 @@ TOO_NARROW = (
 )
 
 
-def grades(fit: "Fit", relative: Any) -> list[str]:
-    """A word for the quality of each estimate."""
+def grades(
+    fitted: Linearization, searches: Searches, violations: Sequence[Finding], relative: Floats
+) -> list[str]:
+    """A word for the quality of each estimate, given its `relative` error.
+
+    `violations` are the findings about the assumptions behind the errors.
+    """
     cases = {
-        "undetermined": np.isinf(fit.linearization.stderr) | fit.searches.best.runaway,
-        "on bound": fit.linearization.on_bound,
-        "unconverged": np.full(relative.size, bool(fit.searches.method) and not fit.converged),
-        "doubtful": (relative <= POOR) & any(f.code in TOO_NARROW for f in fit._assumptions),
+        "undetermined": np.isinf(fitted.stderr) | searches.best.runaway,
+        "on bound": fitted.on_bound,
+        "unconverged": np.full(
+            relative.size, bool(searches.method) and not searches.best.converged
+        ),
+        "doubtful": (relative <= POOR) & any(f.code in TOO_NARROW for f in violations),
         "good": relative < GOOD,
         "fair": relative <= POOR,
     }
     return list(map(str, np.select(list(cases.values()), list(cases), "poor")))
 
 
-def conclusion(fit: "Fit") -> str:
+def conclusion(searches: Searches, table: pd.DataFrame, findings: Sequence[Finding]) -> str:
     """The verdict's first sentence."""
-    severities = {finding.severity for finding in fit.findings}
-    if not fit.searches.method:
-        return f"The given point is {'' if fit.converged else 'not '}an optimum."
-    if not fit.converged:
+    severities = {finding.severity for finding in findings}
+    if not searches.method:
+        return f"The given point is {'' if searches.best.converged else 'not '}an optimum."
+    if not searches.best.converged:
         return "The search did not converge, so these are not the best estimates."
     if "failure" in severities:
         return "The search converged, but not all of the estimates can be used."
     if "warning" in severities:
         return "The search converged, but the estimates or their intervals need care."
-    table = fit.table()
     worst = format_percent(table.relative_error.max())
     if (table.quality != "good").any():
         return f"The search converged. The largest relative error is {worst}, which is only fair."
@@ -60,139 +66,161 @@ def conclusion(fit: "Fit") -> str:
     )
 
 
-def review(fit: "Fit") -> Iterator[Finding]:
-    """Every check of a fit."""
-    yield from _convergence(fit)
-    yield from _undetermined(fit)
-    yield from _runaway(fit)
-    yield from _bounds(fit)
-    yield from _precision(fit)
-    yield from _other_optima(fit)
-    yield from fit._assumptions
+def review(
+    fitted: Linearization, searches: Searches, table: pd.DataFrame, optima: pd.DataFrame
+) -> Iterator[Finding]:
+    """The findings about the search and the estimates, from `Fit.table()` and `Fit.optima`."""
+    yield from _convergence(searches)
+    yield from _undetermined(fitted)
+    yield from _runaway(fitted, searches)
+    yield from _bounds(fitted, table)
+    yield from _precision(fitted, table)
+    yield from _other_optima(fitted, searches, optima)
 
 
-def _convergence(fit: "Fit") -> Iterator[Finding]:
-    searches = fit.searches
-    if fit.converged:
+def _convergence(searches: Searches) -> Iterator[Finding]:
+    if searches.best.converged:
         return
     offset, used = searches.best.offset, int(searches.best.iterations)
     distance = f"An optimum lies {offset:.2g} standard errors away or more"
     if not searches.method:
-        message = f"{distance}, and errors and intervals hold only at an optimum."
-        yield Finding("not_at_optimum", "warning", message)
+        yield Finding(
+            "not_at_optimum",
+            "warning",
+            cause=f"{distance}, and errors and intervals hold only at an optimum.",
+        )
         return
     if used >= searches.max_iterations:
-        cause, remedy = "ran out of", "Raise max_iterations, or try other starts."
+        ending, remedy = "ran out of", "Raise max_iterations, or try other starts."
     else:
         cause = "could get no further after"
         remedy = "The model may fail or jump nearby: try other starts, or tighter bounds."
-    message = f"The search {cause} its {counted(used, 'iteration')}. {distance}. {remedy}"
-    yield Finding("not_converged", "failure", message)
+    cause = f"The search {ending} its {counted(used, 'iteration')}."
+    yield Finding("not_converged", "failure", cause=cause, detail=f"{distance}.", remedy=remedy)
 
 
-def _linked(correlation: Any, members: Any, least: float) -> list[Any]:
+def _correlated_groups(correlation: Floats, members: Flags, least: float) -> list[Ints]:
     """The sets of two or more `members` that correlations of at least `least` join."""
     links = (np.abs(np.nan_to_num(correlation)) >= least) & members[:, None] & members[None]
     count, labels = connected_components(links)
     return [group for k in range(count) if (group := np.flatnonzero(labels == k)).size > 1]
 
 
-def _undetermined(fit: "Fit") -> Iterator[Finding]:
-    information, names = fit.linearization, fit.problem.spec.names
-    lost, idle = np.isinf(information.stderr), information.directions.idle
-    if idle.any() and np.isfinite(information.group_sd).all():
-        message = (
-            f"The fitted values do not depend on {listed(names[idle])} here, so the information "
-            "matrix is singular and the error is infinite. Fix what has no effect, start it "
-            "elsewhere, or measure something that depends on it."
+def _undetermined(fitted: Linearization) -> Iterator[Finding]:
+    names = fitted.spec.names
+    lost, idle = np.isinf(fitted.stderr), fitted.directions.idle
+    if idle.any() and np.isfinite(fitted.group_sd).all():
+        yield Finding(
+            "no_influence",
+            "failure",
+            cause=f"The fitted values do not depend on {listed(names[idle])} here, so the "
+            "information matrix is singular and the error is infinite.",
+            remedy="Fix what has no effect, start it elsewhere, or measure something that depends "
+            "on it.",
         )
-        yield Finding("no_influence", "failure", message)
-    tangled = lost & ~idle
-    groups = _linked(information.correlation, tangled, 1e-3)
+    confounded = lost & ~idle
+    groups = _correlated_groups(fitted.correlation, confounded, 1e-3)
     for group in groups:
-        message = (
-            f"{listed(names[group])} cannot be told apart: the information matrix is singular, "
-            f"and the data determine only {_combination(fit, group)}. Fix one of them, or measure "
-            "something that separates them."
+        yield Finding(
+            "undetermined",
+            "failure",
+            cause=f"{listed(names[group])} cannot be told apart: the information matrix is "
+            f"singular, and the data determine only {_combination(fitted, group)}.",
+            remedy="Fix one of them, or measure something that separates them.",
         )
-        yield Finding("undetermined", "failure", message)
-        tangled[group] = False
-    if tangled.any():
-        message = (
-            f"The data do not determine {listed(names[tangled])}: other parameters can make up "
-            "for any change. Fix it, or measure more."
+        confounded[group] = False
+    if confounded.any():
+        yield Finding(
+            "undetermined",
+            "failure",
+            cause=f"The data do not determine {listed(names[confounded])}: other parameters can "
+            "make up for any change.",
+            remedy="Fix it, or measure more.",
         )
-        yield Finding("undetermined", "failure", message)
 
 
-def _combination(fit: "Fit", group: Any) -> str:
-    directions = fit.linearization.directions.open[group]
-    if group.size == 2 and fit.linearization.theta[group].all():
-        along = (
-            directions[:, np.abs(directions).sum(axis=0).argmax()] / fit.linearization.theta[group]
-        )
+def _combination(fitted: Linearization, group: Ints) -> str:
+    directions = fitted.directions.open[group]
+    if group.size == 2 and fitted.theta[group].all():
+        along = directions[:, np.abs(directions).sum(axis=0).argmax()] / fitted.theta[group]
         for sign, word in ((1, "their ratio"), (-1, "their product")):
             if abs(along[0] - sign * along[1]) < 1e-3 * np.abs(along).max():
                 return word
     return "a combination of them" if group.size == 2 else "combinations of them"
 
 
-def _runaway(fit: "Fit") -> Iterator[Finding]:
-    if (away := fit.searches.best.runaway).any():
-        names = listed(fit.problem.spec.names[away])
-        message = (
-            f"The fit keeps improving as {names} grows without limit, "
-            "so that estimate, and any tied to it, only show where the search stopped. Fix it, or "
-            "use a simpler model."
+def _runaway(fitted: Linearization, searches: Searches) -> Iterator[Finding]:
+    if (away := searches.best.runaway).any():
+        names = listed(fitted.spec.names[away])
+        yield Finding(
+            "runaway",
+            "failure",
+            cause=f"The fit keeps improving as {names} grows without limit, so that estimate, and "
+            "any tied to it, only show where the search stopped.",
+            remedy="Fix it, or use a simpler model.",
         )
-        yield Finding("runaway", "failure", message)
 
 
-def _bounds(fit: "Fit") -> Iterator[Finding]:
-    bijector, names, limits = fit.linearization.bijector, fit.problem.spec.names, fit.intervals()
-    determined = np.isfinite(fit.linearization.stderr)
-    if (held := np.flatnonzero(fit.linearization.on_bound & determined)).size:
-        sides = np.where(fit.linearization.theta <= bijector.lower, "lower", "upper")
+def _bounds(fitted: Linearization, table: pd.DataFrame) -> Iterator[Finding]:
+    bijector, names = fitted.bijector, fitted.spec.names
+    determined = np.isfinite(fitted.stderr)
+    if (held := np.flatnonzero(fitted.on_bound & determined)).size:
+        sides = np.where(fitted.theta <= bijector.lower, "lower", "upper")
         places = listed(
-            f"{names[j]} is on its {sides[j]} bound ({fit.linearization.theta[j]:g})" for j in held
+            f"{names[j]} is on its {sides[j]} bound ({fitted.theta[j]:g})" for j in held
         )
-        message = (
-            f"{places}. Linear intervals do not hold there, and estimates that correlate with a "
-            "bounded one are shifted too. Widen the bound, or fix the parameter."
+        yield Finding(
+            "on_bound",
+            "warning",
+            cause=f"{places}.",
+            detail="Linear intervals do not hold there, and estimates that correlate with a "
+            "bounded one are shifted too.",
+            remedy="Widen the bound, or fix the parameter.",
         )
-        yield Finding("on_bound", "warning", message)
-    beyond = ((limits.lower < bijector.lower) | (limits.upper > bijector.upper)).to_numpy()
-    if (beyond := beyond & determined & ~fit.linearization.on_bound).any():
-        message = (
-            f"The linear interval of {listed(names[beyond])} reaches past a bound, so it is only "
-            "a rough guide."
+    beyond = ((table.lower < bijector.lower) | (table.upper > bijector.upper)).to_numpy()
+    if (beyond := beyond & determined & ~fitted.on_bound).any():
+        yield Finding(
+            "interval_past_bound",
+            "warning",
+            cause=f"The linear interval of {listed(names[beyond])} reaches past a bound, so it is "
+            "only a rough guide.",
         )
-        yield Finding("interval_past_bound", "warning", message)
 
 
-def _precision(fit: "Fit") -> Iterator[Finding]:
-    table, correlation = fit.table(), fit.linearization.correlation
+def _precision(fitted: Linearization, table: pd.DataFrame) -> Iterator[Finding]:
+    correlation = fitted.correlation
     if (poor := table.relative_error[table.quality == "poor"]).size:
         errors = listed(f"{name} ({format_percent(error)})" for name, error in poor.items())
-        message = f"The relative error is above {POOR:.0%}, which is poor, for {errors}."
-        yield Finding("poorly_determined", "warning", message)
-    for group in _linked(correlation, np.isfinite(table.stderr.to_numpy()), _INSEPARABLE):
+        yield Finding(
+            "poorly_determined",
+            "warning",
+            cause=f"The relative error is above {POOR:.0%}, which is poor, for {errors}.",
+        )
+    for group in _correlated_groups(
+        correlation, np.isfinite(table.stderr.to_numpy()), _INSEPARABLE
+    ):
         pairs = correlation[np.ix_(group, group)][np.triu_indices(group.size, 1)]
         strongest = pairs[np.abs(pairs).argmax()]
         size = f"correlation {strongest:.4f}" if group.size == 2 else f"up to {abs(strongest):.4f}"
         opening = f"The estimates of {listed(table.index[group])} move together ({size})"
         if (table.relative_error.iloc[group] < GOOD).all():
-            yield Finding("correlated", "note", f"{opening}, so use them as a set.")
+            yield Finding("correlated", "note", cause=f"{opening}, so use them as a set.")
         else:
-            message = f"{opening} and can hardly be told apart. Fix one, or vary the conditions."
-            yield Finding("correlated", "warning", message)
+            yield Finding(
+                "correlated",
+                "warning",
+                cause=f"{opening} and can hardly be told apart.",
+                remedy="Fix one, or vary the conditions.",
+            )
 
 
-def _other_optima(fit: "Fit") -> Iterator[Finding]:
-    ends = fit.searches.ends
-    if (count := len(ends.negative_log_likelihood)) == 1 or not fit.converged:
+def _other_optima(
+    fitted: Linearization, searches: Searches, optima: pd.DataFrame
+) -> Iterator[Finding]:
+    ends = searches.ends
+    if (count := len(ends.negative_log_likelihood)) == 1 or not searches.best.converged:
         return
-    optima, failed = fit.optima, int(np.isinf(ends.negative_log_likelihood).sum())
+    failed = int(np.isinf(ends.negative_log_likelihood).sum())
     others = [
         f"{number} {what}"
         for number, what in (
@@ -203,15 +231,20 @@ def _other_optima(fit: "Fit") -> Iterator[Finding]:
         if number
     ]
     found = int(optima.found.iloc[0])
-    message = f"{found} of {count} starts found this optimum{'; ' * bool(others)}{listed(others)}."
+    cause = f"{found} of {count} starts found this optimum"
+    cause += f"; {listed(others)}." if others else "."
     if found == 1:
-        yield Finding("found_once", "warning", f"{message} A better one may exist: add starts.")
+        remedy = "A better one may exist: add starts."
+        yield Finding("found_once", "warning", cause=cause, remedy=remedy)
     else:
-        yield Finding("starts", "note", message)
-    deficit = 2 * (fit.log_likelihood - optima.log_likelihood.iloc[1:])
-    if rivals := int((deficit < scipy.stats.chi2.ppf(0.95, max(fit.linearization.rank, 1))).sum()):
-        message = (
-            f"The data fit about as well at {counted(rivals, 'other place')}, listed in `optima`. "
-            "The intervals cover only the best."
+        yield Finding("starts", "note", cause=cause)
+    log_likelihood = -float(searches.best.negative_log_likelihood)
+    deficit = 2 * (log_likelihood - optima.log_likelihood.iloc[1:])
+    if rivals := int((deficit < scipy.stats.chi2.ppf(0.95, max(fitted.rank, 1))).sum()):
+        yield Finding(
+            "rival_optimum",
+            "warning",
+            cause=f"The data fit about as well at {counted(rivals, 'other place')}, listed in "
+            "`optima`.",
+            detail="The intervals cover only the best.",
         )
-        yield Finding("rival_optimum", "warning", message)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from jaxwwtp._analysis.fit.information import Linearization
+from jaxwwtp._analysis.fit.linearization import Linearization
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import listed
 from jaxwwtp._experiment.run import Run
@@ -14,7 +14,8 @@ from jaxwwtp._objective.likelihood.arrays import NoiseParameters
 from jaxwwtp._objective.likelihood.layout import NoiseGroup, group_of
 from jaxwwtp._objective.spec import ProblemSpec
 
-# Stands for the size of the data, so that a floor is too low to matter and still above zero.
+# Noise kinds floor their values at a fraction of the data's size. Passing this as the size makes
+# that floor negligible, but keeps it positive.
 _NO_FLOOR = np.asarray(1e-94)
 
 

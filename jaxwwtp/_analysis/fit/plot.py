@@ -1,13 +1,12 @@
 """Measurements, fitted curves and residuals against time."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxwwtp._analysis.fit.panel import Panel
+from jaxwwtp._analysis.fit.panels import Panel
 from jaxwwtp._plots.style import BLUE, GREY, INK, ORANGE, grid, label, shared_legend, tidy
 
 
@@ -23,18 +22,19 @@ def _panel_axes(figure: Figure, panels: Sequence[Panel], height: float) -> list[
     return [tidy(figure.add_subplot(cells[place])) for place in places]
 
 
-def _dots(panel: Panel) -> dict[str, Any]:
+def _draw_points(axes: Axes, panel: Panel, column: str, name: str | None = None) -> None:
     count = len(panel.points)
     crowded = count > 300
     size = 1.5 if crowded else 3 if count > 20 else 4.5
-    return {"marker": "o", "ls": "", "ms": size, "mew": 0, "color": GREY if crowded else INK}
+    colour, points = GREY if crowded else INK, panel.points
+    axes.plot(points.time, points[column], "o", ms=size, mew=0, color=colour, label=name, zorder=2)
 
 
 def draw_fits(figure: Figure, panels: Sequence[Panel]) -> None:
     """Each series with its fitted curve and bands."""
     for axes, panel in zip(_panel_axes(figure, panels, 2.6), panels, strict=True):
         points, band = panel.points, panel.band
-        axes.plot(points.time, points.observed, label="data", zorder=2, **_dots(panel))
+        _draw_points(axes, panel, "observed", "data")
         if band is None:
             axes.plot(points.time, points.fitted, "_", color=BLUE, label="fit")
         else:
@@ -57,6 +57,6 @@ def draw_residuals(figure: Figure, panels: Sequence[Panel]) -> None:
     for axes, panel in zip(_panel_axes(figure, panels, 2.0), panels, strict=True):
         axes.axhspan(-1.96, 1.96, color=BLUE, alpha=0.1, lw=0)
         axes.axhline(0, color=BLUE, lw=0.8)
-        axes.plot(panel.points.time, panel.points.scaled, **_dots(panel))
+        _draw_points(axes, panel, "scaled")
         output = panel.points.output.iloc[0]
         label(axes, panel.x_label, f"{output} residual / sd", panel.title)

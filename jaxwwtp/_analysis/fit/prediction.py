@@ -1,13 +1,14 @@
 """A fitted model's curves, with bands by linear error propagation."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 import pandas as pd
 
+from jaxwwtp._analysis.fit.linearization import Linearization
 from jaxwwtp._analysis.fit.noise_summary import new_noise
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, require_known
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._experiment.run import Run, read_run
@@ -17,9 +18,6 @@ from jaxwwtp._simulation.failure import solve_error
 from jaxwwtp._simulation.simulate import sorted_and_padded
 from jaxwwtp._solve.stepping import Status
 from jaxwwtp.noise import Normal
-
-if TYPE_CHECKING:
-    from jaxwwtp._analysis.fit.result import Fit
 
 STATISTICS = ("value", "stderr", "lower", "upper", "new_lower", "new_upper")
 
@@ -64,8 +62,8 @@ def require_curve(run: Run) -> None:
 
 
 def linearized_curves(
-    problem: Problem, theta: Any, run: Run, slots: dict[str, int], times: Any
-) -> tuple[Any, Any]:
+    problem: Problem, theta: Floats, run: Run, slots: dict[str, int], times: Floats
+) -> tuple[Floats, Floats]:
     """All outputs as (times, outputs), and their gradients as (times, outputs, estimates)."""
     require_curve(run)
     model, conditions = problem.model, run.conditions
@@ -85,25 +83,31 @@ def linearized_curves(
     return outputs[positions], gradients
 
 
-def bands(fit: "Fit", experiment: str | Experiment, times: Any, level: float) -> pd.DataFrame:
+def bands(
+    problem: Problem,
+    fitted: Linearization,
+    experiment: str | Experiment,
+    times: Floats,
+    level: float,
+) -> pd.DataFrame:
     """Each output's curve, its band, and the band of a new observation of weight 1."""
-    problem, quantile = fit.problem, fit.linearization.quantile(level)
+    quantile = fitted.quantile(level)
     run, slots = chosen_run(problem, experiment)
-    curves, gradients = linearized_curves(problem, fit.linearization.theta, run, slots, times)
+    curves, gradients = linearized_curves(problem, fitted.theta, run, slots, times)
     columns = {}
     for i, output in enumerate(problem.model.outputs):
-        value, variance = curves[:, i], fit.linearization.directions.variance(gradients[:, i])
+        value, variance = curves[:, i], fitted.directions.variance(gradients[:, i])
         half = quantile * np.sqrt(variance)
         noise, new = new_noise(problem.spec, run, output), [np.nan * value] * 2
         if noise is not None:
             new = noise.band(
-                fit.linearization.noise_parameters, value, variance**0.5, quantile, (1 - level) / 2
+                fitted.noise_parameters, value, variance**0.5, quantile, (1 - level) / 2
             )
         columns[output] = (value, np.sqrt(variance), value - half, value + half, *new)
     return band_table(times, columns)
 
 
-def band_table(times: Any, columns: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+def band_table(times: Floats, columns: Mapping[str, Sequence[Floats]]) -> pd.DataFrame:
     """Each output's `STATISTICS` by time."""
     named = {
         (output, name): column

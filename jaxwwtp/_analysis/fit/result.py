@@ -1,24 +1,25 @@
 """The result of a fit."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxwwtp._analysis.fit import findings as fit_findings
 from jaxwwtp._analysis.fit.checks.derivatives import check_derivatives
 from jaxwwtp._analysis.fit.checks.noise import review_noise
 from jaxwwtp._analysis.fit.checks.residual_tests import autocorrelation, residual_tests
 from jaxwwtp._analysis.fit.checks.residuals import review_residuals
-from jaxwwtp._analysis.fit.information import linearize_at
+from jaxwwtp._analysis.fit.linearization import linearize_at
 from jaxwwtp._analysis.fit.noise_summary import noise_sentence, noise_table
 from jaxwwtp._analysis.fit.panels import fit_panels
 from jaxwwtp._analysis.fit.prediction import bands, by_experiment
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import as_count, counted
 from jaxwwtp._common.finding import Finding, gravest_first
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._common.result import Result
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._objective.problem import Problem
@@ -106,8 +107,12 @@ class Fit(Result):
         return self._diagnostics.copy()
 
     def autocorrelation(self, lags: int = 20) -> pd.DataFrame:
-        """Each output's residual autocorrelation `value` by lag, with its 95% `limit`."""
-        return autocorrelation(self, as_count(lags, "lags", 1))
+        """Each output's residual autocorrelation `value` by lag, with its 95% `limit`.
+
+        Args:
+            lags: The greatest lag, in points.
+        """
+        return autocorrelation(self.linearization, as_count(lags, "lags", 1))
 
     @property
     def sse(self) -> float:
@@ -140,10 +145,8 @@ class Fit(Result):
     @property
     def aicc(self) -> float:
         """AIC corrected for small samples (Hurvich & Tsai 1989)."""
-        k, spare = (
-            self.linearization.parameter_count,
-            self.linearization.observed.size - self.linearization.parameter_count - 1,
-        )
+        k = self.linearization.parameter_count
+        spare = self.linearization.observed.size - k - 1
         return self.aic + 2 * k * (k + 1) / spare if spare > 0 else np.inf
 
     @property
@@ -179,11 +182,15 @@ class Fit(Result):
         return pd.concat([groups.size().rename("found"), best], axis=1)
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """Linear confidence intervals: Student's t, or normal if all noise levels are known."""
+        """Linear confidence intervals: Student's t, or normal if all noise levels are known.
+
+        Args:
+            level: The confidence level.
+        """
         return self.linearization.intervals(self.linearization.stderr, level)
 
     def predict(
-        self, times: Any, experiment: str | Experiment | None = None, level: float = 0.95
+        self, times: ArrayLike, experiment: str | Experiment | None = None, level: float = 0.95
     ) -> pd.DataFrame:
         """The fitted curves with bands, by linear error propagation.
 
@@ -198,25 +205,30 @@ class Fit(Result):
         """
         times = as_times(times, self._problem.model)
         if experiment is not None:
-            return bands(self, experiment, times, level)
+            return bands(self._problem, self.linearization, experiment, times, level)
         names = (run.name for run in self._problem.spec.runs)
-        return by_experiment({name: bands(self, name, times, level) for name in names})
+        return by_experiment(
+            {name: bands(self._problem, self.linearization, name, times, level) for name in names}
+        )
 
     def table(self) -> pd.DataFrame:
         """Estimates, standard errors, 95% intervals, relative errors and their grades."""
         relative = self.stderr / self.estimates.abs()
         return pd.concat([self.estimates, self.stderr, self.intervals()], axis=1).assign(
             relative_error=relative,
-            quality=fit_findings.grades(self, relative.to_numpy()),
+            quality=fit_findings.grades(
+                self.linearization, self.searches, self._violations, relative.to_numpy()
+            ),
             unit=[start.unit for start in self._problem.estimate.values()],
         )
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        return gravest_first([*fit_findings.review(self), *self._problem.spec.findings])
+        own = fit_findings.review(self.linearization, self.searches, self.table(), self.optima)
+        return gravest_first([*own, *self._violations, *self._problem.spec.findings])
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         table = self.table()
         names = ["estimates", "stderr", "covariance", "correlation", "noise_sd", "sse", "dof"]
@@ -247,12 +259,17 @@ class Fit(Result):
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
-        return residual_tests(self)
+        return residual_tests(self.linearization)
 
     @cached_property
-    def _assumptions(self) -> tuple[Finding, ...]:
+    def _violations(self) -> tuple[Finding, ...]:
         """The assumptions behind the errors that do not hold."""
-        return (*check_derivatives(self), *review_noise(self), *review_residuals(self))
+        fitted = self.linearization
+        return (
+            *check_derivatives(fitted),
+            *review_noise(fitted, self.residuals),
+            *review_residuals(fitted, self._diagnostics),
+        )
 
     def heading(self) -> str:
         action = "Fit" if self.searches.method else "Evaluation"
@@ -270,7 +287,7 @@ class Fit(Result):
             f"BIC {self.bic:.2f}.",
         ]
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Record:
         method, seed, limit, starts, _ = self.searches
         if not method:
             return {"method": "none: a given point"}
@@ -281,9 +298,9 @@ class Fit(Result):
         return {"estimates": self.table(), "correlation": self.correlation, "residuals": residuals}
 
     def conclusion(self) -> str:
-        return fit_findings.conclusion(self)
+        return fit_findings.conclusion(self.searches, self.table(), self.findings)
 
     def draw(self, figure: "Figure") -> None:
         from jaxwwtp._analysis.fit.plot import draw_fits
 
-        draw_fits(figure, fit_panels(self))
+        draw_fits(figure, fit_panels(self._problem, self.linearization, self.residuals))

@@ -18,10 +18,19 @@ def restore_fit(problem: Problem, saved: Record) -> Fit:
     theta, starts = (
         np.array([table[name + suffix] for name in names], float).T for suffix in ("", " start")
     )
-    misfit = np.nan_to_num(-np.array(table["log_likelihood"], float), nan=np.inf, posinf=np.inf)
+    negative_log_likelihood = np.nan_to_num(
+        -np.array(table["log_likelihood"], float), nan=np.inf, posinf=np.inf
+    )
     converged, iterations = np.array(table["optimum"]) > 0, np.array(table["iterations"])
     runaway = np.zeros(theta.shape, bool)
-    ends = Optimum(theta, misfit, np.where(converged, 0.0, np.inf), converged, iterations, runaway)
+    ends = Optimum(
+        theta,
+        negative_log_likelihood,
+        np.where(converged, 0.0, np.inf),
+        converged,
+        iterations,
+        runaway,
+    )
     observed, best = np.array(problem.spec.observations.observed, float), best_search(ends)
     here = Refits(problem.spec.objective).one(observed, theta[best])[0]
     ends.offset[best], ends.runaway[best] = here.offset, names.isin(saved.get("runaway", []))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxwwtp._analysis.fit.information import Linearization
+from jaxwwtp._analysis.fit.linearization import Linearization
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._objective.likelihood.arrays import Block, NoiseParameters

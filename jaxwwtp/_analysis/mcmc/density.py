@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxwwtp._analysis.fit.information import Linearization
+from jaxwwtp._analysis.fit.linearization import Linearization
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, listed, require_known

@@ -11,7 +11,8 @@ import pandas as pd
 from jaxwwtp._analysis.fit.noise_summary import new_noise
 from jaxwwtp._analysis.fit.prediction import band_table, by_experiment
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.intervals.result import Analysis, doubts
+from jaxwwtp._analysis.intervals.findings import inherited_findings
+from jaxwwtp._analysis.intervals.result import IntervalResult
 from jaxwwtp._analysis.mcmc.density import NoisePlace, noise_of_draws
 from jaxwwtp._analysis.monte_carlo.propagation import propagators
 from jaxwwtp._common.errors import as_level, listed
@@ -35,7 +36,7 @@ def _arviz() -> Any:
     return arviz
 
 
-class Posterior(Analysis):
+class Posterior(IntervalResult):
     """Draws from the posterior. Made by `mcmc`."""
 
     title, _method_name = "Posterior", "posterior"
@@ -129,7 +130,7 @@ class Posterior(Analysis):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        return gravest_first([*self._review(), *doubts(self._fit)])
+        return gravest_first([*self._review(), *inherited_findings(self._fit)])
 
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""

@@ -11,7 +11,7 @@ from scipy import stats
 from jaxwwtp._analysis.fit.panels import panel_title, time_axis
 from jaxwwtp._analysis.fit.prediction import by_experiment
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.intervals.result import doubts, t_widening
+from jaxwwtp._analysis.intervals.findings import inherited_findings, t_widening
 from jaxwwtp._analysis.monte_carlo.sources import Draws
 from jaxwwtp._analysis.monte_carlo.tally import Tally
 from jaxwwtp._common.errors import as_level, as_number, listed, require_known
@@ -169,7 +169,7 @@ class MonteCarlo(Result):
         """What a reader should know, the gravest first."""
         behind = [f for f in getattr(self._source, "findings", ()) if f.severity != "note"]
         if self._fit is not None and "covariance" in self._draws.origin:
-            behind = list(doubts(self._fit))
+            behind = list(inherited_findings(self._fit))
             dof = self._fit.linearization.effective_dof.min()
             if (widening := t_widening(dof)) > 1.1:
                 message = (

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.intervals.result import Analysis, doubts
+from jaxwwtp._analysis.intervals.findings import inherited_findings
+from jaxwwtp._analysis.intervals.result import IntervalResult
 from jaxwwtp._analysis.profile.walk import Branch, Quantity, threshold
 from jaxwwtp._common.errors import as_level, listed
 from jaxwwtp._common.finding import Finding, gravest_first
@@ -35,7 +36,7 @@ class Trace(NamedTuple):
         ]
 
 
-class Profile(Analysis):
+class Profile(IntervalResult):
     """Profile-likelihood intervals. Made by `profile`."""
 
     title, _method_name = "Profiles", "profile"
@@ -89,7 +90,7 @@ class Profile(Analysis):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        return gravest_first([*self._review(), *doubts(self._best)])
+        return gravest_first([*self._review(), *inherited_findings(self._best)])
 
     def to_dict(self) -> dict[str, Any]:
         """The result as data that strict JSON can hold."""

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jaxwwtp._analysis.fit.fitting import require_optimum
-from jaxwwtp._analysis.fit.information import satterthwaite
+from jaxwwtp._analysis.fit.linearization import satterthwaite
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.intervals.result import Analysis, doubts, linear_doubts
+from jaxwwtp._analysis.intervals.findings import boundary_findings, inherited_findings
+from jaxwwtp._analysis.intervals.result import IntervalResult
 from jaxwwtp._common.errors import as_count, listed
 from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._common.plain import plain
@@ -29,7 +30,7 @@ def sandwich(fit: Fit, lags: int = 0) -> "Sandwich":
     return Sandwich(fit, as_count(lags, "lags", 0))
 
 
-class Sandwich(Analysis):
+class Sandwich(IntervalResult):
     """Robust errors. Made by `sandwich`."""
 
     title, _method_name = "Sandwich errors", "sandwich"
@@ -38,7 +39,7 @@ class Sandwich(Analysis):
         self._fit, self._lags = fit, lags
         information, directions = fit.linearization, fit.linearization.directions
         found = information.noise.density(information.z, information.observed)
-        scores = information.unshrunk(
+        scores = information.leverage_adjusted(
             np.asarray(found.gradient) / np.sqrt(found.information + 1e-200)
         )
         response = directions.influence @ directions.determined.T
@@ -76,7 +77,7 @@ class Sandwich(Analysis):
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
         met = ("changing_variance", "sd_too_small", *["autocorrelated"] * bool(self._lags))
-        findings = [*doubts(self._fit, met), *linear_doubts(self._fit)]
+        findings = [*inherited_findings(self._fit, met), *boundary_findings(self._fit)]
         reach = 2 / (1 - min(self._fit.diagnostics.lag_1.fillna(0).max(), 0.9999))
         if self._lags and self._lags < reach - 2:
             message = f"The residuals stay correlated over about {reach:.0f} points. Use more lags."

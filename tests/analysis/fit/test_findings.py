@@ -140,3 +140,13 @@ def test_a_point_that_proportional_noise_would_make_exact_is_named():
 def test_a_likely_misreading_of_the_data_is_pointed_out(table, arguments, code):
     problem = jw.Problem(DECAY, jw.Experiment(pd.DataFrame(table), **arguments), ["k"])
     assert [finding.code for finding in problem.spec.findings] == [code] * bool(code)
+
+
+def test_an_inherited_warning_keeps_an_output_name_with_a_full_stop():
+    times = np.arange(60.0)
+    data = pd.DataFrame({"t": times, "eff. NH4": 5 + np.sin(times / 5)})
+    model = jw.Model.algebraic({"eff. NH4": lambda t, p: p["a"] + 0 * t}, {"a": 1.0})
+    errors = jw.sandwich(jw.fit(jw.Problem(model, jw.Experiment(data), ["a"])))
+    (warning,) = [finding for finding in errors.findings if finding.code == "autocorrelated"]
+    assert warning.message.startswith("The residuals of eff. NH4 are autocorrelated (")
+    assert warning.message.endswith(" at lag 1). This method does not allow for it.")

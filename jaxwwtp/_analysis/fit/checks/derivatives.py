@@ -5,47 +5,40 @@ Automatic differentiation is blind to a jump whose position depends on a paramet
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxwwtp._analysis.fit.linearization import Linearization
 from jaxwwtp._common.errors import listed
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._optimize.refits import Refits
 
-if TYPE_CHECKING:
-    from jaxwwtp._analysis.fit.result import Fit
 
-
-def check_derivatives(fit: "Fit") -> Iterator[Finding]:
+def check_derivatives(fitted: Linearization) -> Iterator[Finding]:
     """Compare a small step in each parameter with the trapezoid rule on the Jacobian."""
-    objective, sd = fit.linearization.objective, fit.linearization.sd
-    bijector, look = objective.bijector, Refits(objective)
-    noise = 100 * objective.precision * np.linalg.norm(fit.linearization.predicted / sd)
+    objective, sd = fitted.objective, fitted.sd
+    bijector, refits = objective.bijector, Refits(objective)
+    noise = 100 * objective.precision * np.linalg.norm(fitted.predicted / sd)
 
     def disagrees(j: int, fraction: float) -> bool:
-        theta = fit.linearization.theta.copy()
+        theta = fitted.theta.copy()
         step = fraction * min(bijector.derivative(theta)[j], bijector.upper[j] - bijector.lower[j])
         theta[j] += step if theta[j] + step <= bijector.upper[j] else -step
-        _, predicted, jacobian = look.one(fit.linearization.observed, theta)
+        _, predicted, jacobian = refits.one(fitted.observed, theta)
         if not np.isfinite(predicted).all() or not np.isfinite(jacobian).all():
             return False
-        actual = (predicted - fit.linearization.predicted) / sd
-        expected = (
-            (theta - fit.linearization.theta)[j]
-            * (jacobian[:, j] + fit.linearization.jacobian[:, j])
-            / (2 * sd)
-        )
+        actual = (predicted - fitted.predicted) / sd
+        expected = (theta - fitted.theta)[j] * (jacobian[:, j] + fitted.jacobian[:, j]) / (2 * sd)
         return bool(np.linalg.norm(actual - expected) > 0.05 * np.linalg.norm(actual) + noise)
 
     # Two step sizes, because sharp curvature or a kink can spoil one of them.
-    wrong = [
-        j for j in range(fit.linearization.theta.size) if disagrees(j, 1e-3) and disagrees(j, 1e-4)
-    ]
+    wrong = [j for j in range(fitted.theta.size) if disagrees(j, 1e-3) and disagrees(j, 1e-4)]
     if wrong:
-        message = (
-            f"The derivatives for {listed(fit.problem.spec.names[wrong])} miss part of the model's "
-            "response, so the optimum and the errors are unreliable. The usual cause is a switch "
-            "whose moment depends on a parameter; write it as a smooth function."
+        yield Finding(
+            "derivative_mismatch",
+            "failure",
+            cause=f"The derivatives for {listed(fitted.spec.names[wrong])} miss part of the "
+            "model's response, so the optimum and the errors are unreliable.",
+            detail="The usual cause is a switch whose moment depends on a parameter.",
+            remedy="Write it as a smooth function.",
         )
-        yield Finding("derivative_mismatch", "failure", message)

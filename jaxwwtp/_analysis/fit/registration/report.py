@@ -11,7 +11,7 @@ def fit_blocks(fit: Fit) -> list[Block]:
     from jaxwwtp._analysis.fit.plot import draw_fits, draw_residuals
     from jaxwwtp._analysis.fit.registration.plot import draw_autocorrelation, draw_correlation
 
-    panels = fit_panels(fit)
+    panels = fit_panels(fit.problem, fit.linearization, fit.residuals)
     grading = f"A relative error below {GOOD:.0%} is good, and one above {POOR:.0%} is poor."
     blocks = [
         table_block(
