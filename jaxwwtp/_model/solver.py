@@ -84,7 +84,8 @@ class Solver:
 
 def solver_from_dict(record: Record) -> Solver:
     """The inverse of `Solver.to_dict`. A diffrax solver comes back with its default options."""
-    return Solver(**record | {"method": _method_named(record.get("method", "auto"))})
+    settings = dict(record)
+    return Solver(_method_named(settings.pop("method", "auto")), **settings)
 
 
 def _name_of(method: str | diffrax.AbstractSolver) -> str:

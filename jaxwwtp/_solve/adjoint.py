@@ -24,7 +24,9 @@ from jaxwwtp._model.solver import Solver
 from jaxwwtp._solve.checkpointing import Tape, Window, fold_backwards, row_of
 from jaxwwtp._solve.hoisting import Factored, factored
 from jaxwwtp._solve.methods.chebyshev import Spectrum
-from jaxwwtp._solve.methods.selection import adjoint_method
+from jaxwwtp._solve.methods.interface import Time
+from jaxwwtp._solve.methods.quadrature import Tsit5WithQuadratures
+from jaxwwtp._solve.methods.selection import backward_method, recording_method
 from jaxwwtp._solve.sensitivity import leaves_at, scale_of, with_leaves
 from jaxwwtp._solve.stepping import (
     Args,
@@ -93,7 +95,7 @@ def solve_adjoint(
     equations = _AdjointEquations(solver, model, segment_ends(stops, span), times, weights)
     rate = jax.jit(lambda t, y, segment: model.remainder(model.coefficients, t, y, segment)[0])
     forward = Stepper(
-        solver, adjoint_method(solver), diffrax.ODETerm(rate), span, partial(error_ratio, solver)
+        solver, recording_method(solver), diffrax.ODETerm(rate), span, partial(error_ratio, solver)
     )
     jump = partial(equations.jump, model.coefficients)
     final, failed = fold_backwards(
@@ -132,7 +134,7 @@ class _AdjointEquations:
         return _Backward(
             t=self.times[-1],
             progress=first_progress(self.solver, z, self.ends[-1]),
-            spectrum=first_spectrum(adjoint_method(self.solver), self.size),
+            spectrum=first_spectrum(recording_method(self.solver), self.size),
             gradient=[jnp.zeros_like(x) for x in self.model.coefficients],
             sample=none + self.times.size - 1,
             cursor=none,
@@ -160,7 +162,7 @@ class _AdjointEquations:
         return lax.while_loop(
             lambda state: (state[0] >= first.segment) & state[1].is_sound,
             through_segment,
-            (last.segment - last.is_opening, now._replace(cursor=window.tape.count - 1)),
+            (last.segment - last.is_opening, now._replace(cursor=window.tape.filled - 1)),
         )[1]
 
     def _examples(self) -> tuple[Scalar, State]:
@@ -179,7 +181,8 @@ class _AdjointEquations:
     ) -> _Backward:
         """Solve back to `opening` within one segment, and add the weights on the way."""
         tape, coefficients = window.tape, ravel_pytree(rate.coefficients)[0]
-        method = adjoint_method(self.solver, quadratures=coefficients.size)
+        method = backward_method(self.solver, coefficients.size)
+        interpolation = recording_method(self.solver).interpolation_cls
         # Times its coefficient, an integral has the unit of the weighted sum.
         norm = partial(
             self._error_ratio, scale_of(coefficients), (jnp.abs(self.weights) * window.peak).sum()
@@ -194,12 +197,13 @@ class _AdjointEquations:
             # Time is counted back from here, which resolves a fast transient after a late sample.
             length = now.t - target
 
-            def backward_rate(elapsed: Scalar, z: Array, cursor: Index) -> Array:
+            def backward_rate(elapsed: Time, z: Array, cursor: Index) -> Array | list[Array]:
                 t = now.t - elapsed
                 start, end, dense = row_of(tape[:3], _step_at(tape, t, opening, cursor))
-                y = method.interpolation_cls(t0=start, t1=end, **dense).evaluate(t)
+                y = interpolation(t0=start, t1=end, **dense).evaluate(t)
                 _, pullback = jax.vjp(lambda y, c: rate.remainder(c, t, y), y, rate.coefficients)
-                return ravel_pytree(pullback(self.adjoint_in(z)))[0]
+                rates = jax.tree.leaves(pullback(self.adjoint_in(z)))
+                return rates if isinstance(method, Tsit5WithQuadratures) else ravel_pytree(rates)[0]
 
             term = diffrax.ODETerm(jax.jit(backward_rate))
             stepper = Stepper(self.solver, method, term, self.ends[-1], norm)

@@ -15,8 +15,8 @@ from jax import Array, lax
 from jaxtyping import Bool, Float
 
 from jaxwwtp._solve.methods.chebyshev import Spectrum
+from jaxwwtp._solve.methods.interface import DenseInfo
 from jaxwwtp._solve.stepping import (
-    DenseInfo,
     Index,
     Progress,
     Scalar,
@@ -43,12 +43,12 @@ class Checkpoint(NamedTuple):
 
 
 class Tape(NamedTuple):
-    """The dense output of `count` steps in a row."""
+    """The dense output of consecutive steps, in the first `filled` rows."""
 
     starts: Float[Array, " steps"]
     ends: Float[Array, " steps"]
     dense: DenseInfo
-    count: Index
+    filled: Index
 
 
 class Window(NamedTuple):
@@ -103,7 +103,7 @@ def fold_backwards(
         is_over = after.progress.t >= stepper.span
         # A window that stops early, short of the end, has met a failure or a time that is NaN.
         failed = (after.progress.status != Status.OK.value) | (
-            ~is_over & (tape.count < WINDOW_STEPS)
+            ~is_over & (tape.filled < WINDOW_STEPS)
         )
         is_due = jnp.where(now.is_first_pass, is_over, now.number == now.wanted)
         peak = jnp.maximum(now.peak, after.progress.peak)
@@ -154,7 +154,7 @@ def _record(
     """Solve until the tape is full, or the solve ends. The tape's old steps are overwritten."""
 
     def has_room(now: Progress, tape: Tape, end: Scalar) -> Array:
-        return now.is_short_of(end) & (tape.count < WINDOW_STEPS)
+        return now.is_short_of(end) & (tape.filled < WINDOW_STEPS)
 
     def is_running(state: tuple[Checkpoint, Tape]) -> Array:
         at, tape = state
@@ -168,8 +168,8 @@ def _record(
             now, tape, method_state = state
             tried = stepper.attempt(now, method_state, end, segment)
             step = (now.t, tried.end, tried.dense)
-            columns = _with_row((tape.starts, tape.ends, tape.dense), step, tape.count)
-            tape = Tape(*columns, tape.count + tried.accepted)
+            columns = _with_row((tape.starts, tape.ends, tape.dense), step, tape.filled)
+            tape = Tape(*columns, tape.filled + tried.accepted)
             return tried.progress, tape, tried.method_state
 
         opened = before._replace(y=before.y + jnp.where(is_opening, jump(segment), 0.0))
@@ -184,7 +184,7 @@ def _record(
     return lax.while_loop(
         is_running,
         run_segment,
-        (start, tape._replace(count=jnp.zeros((), int))),
+        (start, tape._replace(filled=jnp.zeros((), int))),
     )
 
 

@@ -205,7 +205,7 @@ def solve_lanes(
         def is_running(now: _Progress) -> Array:
             return (now.t < ends[segment]) & (now.attempts < MOST_STEPS)
 
-        y = [before.y[0] + system.apply_jump(segment, (None, forcing))[:, None], *before.y[1:]]
+        y = [before.y[0] + system.apply_jump(segment, ((), forcing))[:, None], *before.y[1:]]
         opened = before._replace(y=y, rate=rate(y, before.t, segment))
         return lax.while_loop(is_running, partial(attempt, segment), opened)
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Complex, Float
 
-from jaxwwtp._common.arrays import AnyArray
+from jaxwwtp._common.arrays import AnyArray, array_module
 
 _Args = TypeVar("_Args")
 State = Float[Array, " states"]
@@ -42,7 +42,7 @@ def _jacobian(rate: Rate[_Args], y: Array, args: _Args) -> Array:
 
 def is_stable(eigenvalues: Complex[AnyArray, " states"]) -> Bool[AnyArray, ""]:
     """Whether no disturbance grows."""
-    return eigenvalues.real.max() <= 1e-9 * abs(eigenvalues).max()
+    return eigenvalues.real.max() <= 1e-9 * array_module(eigenvalues).abs(eigenvalues).max()
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 3))

@@ -16,9 +16,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
+from jaxwwtp._common.arrays import AnyArray
 from jaxwwtp._model.solver import Solver
 from jaxwwtp._solve.hoisting import hoisted
 from jaxwwtp._solve.methods.chebyshev import Rkc, RkcState, Spectrum
+from jaxwwtp._solve.methods.interface import DenseInfo
 from jaxwwtp._solve.methods.selection import diffrax_solver
 
 _EPS = 2.0**-52
@@ -31,8 +33,6 @@ Scalar = Float[Array, ""]
 Index = Int[Array, ""]
 # The states, perhaps stacked on their sensitivities along leading axes.
 State = Float[Array, "*stack states"]
-# What a diffrax solver needs to interpolate within one step.
-DenseInfo = dict[str, Array]
 
 
 class Status(IntEnum):
@@ -107,12 +107,12 @@ def error_ratio(solver: Solver, error: State, size: State, peak: Array) -> Scala
     return jnp.sqrt(jnp.mean(jnp.square(error / tolerance)))
 
 
-def span_of(times: Float[Array, " times"]) -> Scalar:
+def span_of(times: Float[AnyArray, " times"]) -> Scalar:
     """Where a solve ends: just past the last time, so that a step encloses it."""
     return lax.stop_gradient(times[-1]) * (1 + 4 * _EPS) + 1e-100
 
 
-def segment_ends(stops: Float[Array, " segments"], span: Scalar) -> Float[Array, " segments"]:
+def segment_ends(stops: Float[AnyArray, " segments"], span: Scalar) -> Float[Array, " segments"]:
     """When each segment closes."""
     return jnp.minimum(jnp.append(stops[1:], jnp.inf), span)
 
@@ -195,7 +195,7 @@ class Stepper:
 
 class _Saved(NamedTuple):
     states: Float[Array, "times *stack states"]
-    count: Index
+    filled: Index
 
 
 def integrate_adaptive(
@@ -218,15 +218,15 @@ def integrate_adaptive(
 
     def save(saved: _Saved, until: Scalar, dense: diffrax.AbstractLocalInterpolation) -> _Saved:
         def next_time(saved: _Saved) -> Scalar:
-            return lax.dynamic_index_in_dim(times, saved.count, keepdims=False)
+            return lax.dynamic_index_in_dim(times, saved.filled, keepdims=False)
 
         def is_due(saved: _Saved) -> Array:
-            return (saved.count < times.size) & (next_time(saved) < until)
+            return (saved.filled < times.size) & (next_time(saved) < until)
 
         def store(saved: _Saved) -> _Saved:
             y = dense.evaluate(next_time(saved))
-            states = lax.dynamic_update_index_in_dim(saved.states, y, saved.count, 0)
-            return _Saved(states, saved.count + 1)
+            states = lax.dynamic_update_index_in_dim(saved.states, y, saved.filled, 0)
+            return _Saved(states, saved.filled + 1)
 
         return lax.while_loop(is_due, store, saved)
 

@@ -61,7 +61,7 @@ class Schedule(NamedTuple):
 
 
 # The parameters and then the initial values, as scalars.
-Scalars = tuple[ArrayLike, ...]
+Scalars = tuple[Array, ...]
 
 
 @dataclass(frozen=True)
@@ -134,8 +134,8 @@ def _states(system: System, values: Scalars, schedule: Schedule) -> tuple[Array,
 
     def at_rest() -> tuple[Array, Outcome]:
         def after(
-            last: tuple[Array, Array], row: tuple[Array, Array]
-        ) -> tuple[tuple[Array, Array], Array]:
+            last: tuple[AnyArray, Array], row: tuple[Array, AnyArray]
+        ) -> tuple[tuple[AnyArray, Array], Array]:
             # Replicates and padding repeat the row before.
             is_new = row[0] | (row[1] != last[0]).any()
             state = lax.cond(
@@ -162,10 +162,11 @@ def trajectory(system: System, values: Scalars, schedule: Schedule) -> tuple[Arr
     """
     states, outcome = _states(system, values, schedule)
 
-    def observe(t: Array, y: Array, inputs: AnyArray) -> Array:
+    def observe(t: AnyArray, y: Array, inputs: AnyArray) -> Array:
         p = system.parameters(values, schedule.forcing, inputs)
-        t = jnp.where(schedule.settled, 0.0, t) if "settled" in system.modes else t
-        return system.equations.observe(system.outputs, t, y, p)
+        if "settled" in system.modes:
+            t = jnp.where(schedule.settled, 0.0, t)
+        return system.equations.observe(system.outputs, jnp.asarray(t), y, p)
 
     outputs = jax.vmap(observe)(schedule.times, states, schedule.inputs)
     # An output that masks NaN states with `where` must not hide a failed solve.
@@ -174,9 +175,8 @@ def trajectory(system: System, values: Scalars, schedule: Schedule) -> tuple[Arr
 
 @partial(jax.jit, static_argnums=0)
 def compiled_trajectory(
-    system: System, values: Scalars | Float[AnyArray, " values"], schedule: Schedule
+    system: System, values: tuple[ArrayLike, ...] | Float[AnyArray, " values"], schedule: Schedule
 ) -> tuple[Array, Outcome]:
     """`trajectory`. The values may be one array, which is passed faster than many scalars."""
-    return trajectory(
-        system, values if isinstance(values, tuple) else jnp.unstack(values), schedule
-    )
+    scalars = tuple(map(jnp.asarray, values)) if isinstance(values, tuple) else jnp.unstack(values)
+    return trajectory(system, scalars, schedule)

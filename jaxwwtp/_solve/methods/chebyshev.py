@@ -11,10 +11,10 @@ import diffrax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from jaxwwtp._common.arrays import Floats
+from jaxwwtp._solve.methods.interface import SUCCESS, DenseInfo, Time
 
 _MOST_STAGES, _SAFETY, _FIRST_ITERATIONS = 200, 1.2, 12
 
@@ -80,25 +80,23 @@ class Rkc(diffrax.AbstractAdaptiveSolver):
     def error_order(self, terms: diffrax.ODETerm) -> int:
         return 3
 
-    def func(self, terms: diffrax.ODETerm, t0: ArrayLike, y0: Array, args: object) -> Array:
+    def func(self, terms: diffrax.ODETerm, t0: Time, y0: Array, args: object) -> Array:
         return terms.vf(t0, y0, args)
 
-    def init(
-        self, terms: diffrax.ODETerm, t0: ArrayLike, t1: ArrayLike, y0: Array, args: object
-    ) -> RkcState:
+    def init(self, terms: diffrax.ODETerm, t0: Time, t1: Time, y0: Array, args: object) -> RkcState:
         unknown = Spectrum(jnp.zeros(y0.shape[-1] - self.quadratures), jnp.zeros(()))
         return RkcState(terms.vector_field(t0, y0, args), unknown)
 
     def step(
         self,
         terms: diffrax.ODETerm,
-        t0: ArrayLike,
-        t1: ArrayLike,
+        t0: Time,
+        t1: Time,
         y0: Array,
         args: object,
         solver_state: RkcState,
-        made_jump: ArrayLike,
-    ) -> tuple[Array, Array, dict[str, Array], RkcState, diffrax.RESULTS]:
+        made_jump: object,
+    ) -> tuple[Array, Array, DenseInfo, RkcState, diffrax.RESULTS]:
         h, (first, (mode, radius)) = t1 - t0, solver_state
         own = (*(0,) * (y0.ndim - 1), slice(mode.size))
         increment = 1e-8 * jnp.linalg.norm(y0[own]) + 1e-100
@@ -134,4 +132,4 @@ class Rkc(diffrax.AbstractAdaptiveSolver):
         error = 0.8 * (y0 - y1) + 0.4 * h * (first + rate)
         error = jnp.where(needed > _MOST_STAGES, jnp.inf, error)
         dense = {"y0": y0, "y1": y1, "k0": h * first, "k1": h * rate}
-        return y1, error, dense, RkcState(rate, Spectrum(mode, radius)), diffrax.RESULTS.successful
+        return y1, error, dense, RkcState(rate, Spectrum(mode, radius)), SUCCESS

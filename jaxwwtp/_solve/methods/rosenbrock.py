@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
 from jaxwwtp._common.arrays import AnyArray, Floats
+from jaxwwtp._solve.methods.interface import SUCCESS, DenseInfo, Time
 from jaxwwtp._solve.methods.linear import solver_for
 
 # The order-4 method RODAS of Hairer & Wanner (1996), section VI.4. _A weights the earlier stages
@@ -83,7 +83,7 @@ class _Cubic(diffrax.AbstractLocalInterpolation):
     quadratic: Array
     cubic: Array
 
-    def evaluate(self, t0: ArrayLike, t1: ArrayLike | None = None, left: bool = True) -> Array:
+    def evaluate(self, t0: Time, t1: Time | None = None, left: bool = True) -> Array:
         s = (t0 - self.t0) / (self.t1 - self.t0)
         return (1 - s) * self.y0 + s * (self.y1 + (1 - s) * (self.quadratic + s * self.cubic))
 
@@ -129,31 +129,29 @@ class Rodas4(diffrax.AbstractAdaptiveSolver):
     def order(self, terms: diffrax.ODETerm) -> int:
         return 4
 
-    def init(
-        self, terms: diffrax.ODETerm, t0: ArrayLike, t1: ArrayLike, y0: Array, args: object
-    ) -> None:
+    def init(self, terms: diffrax.ODETerm, t0: Time, t1: Time, y0: Array, args: object) -> None:
         return None
 
-    def func(self, terms: diffrax.ODETerm, t0: ArrayLike, y0: Array, args: object) -> Array:
+    def func(self, terms: diffrax.ODETerm, t0: Time, y0: Array, args: object) -> Array:
         return terms.vf(t0, y0, args)
 
     def step(
         self,
         terms: diffrax.ODETerm,
-        t0: ArrayLike,
-        t1: ArrayLike,
+        t0: Time,
+        t1: Time,
         y0: Array,
         args: object,
         solver_state: None,
-        made_jump: ArrayLike,
-    ) -> tuple[Array, Array, dict[str, Array], None, diffrax.RESULTS]:
+        made_jump: object,
+    ) -> tuple[Array, Array, DenseInfo, None, diffrax.RESULTS]:
         h, states = t1 - t0, y0.shape[-1] - self.quadratures
         own = (*(0,) * (y0.ndim - 1), slice(states))
 
         def padded(x: Array) -> Array:
             return jnp.broadcast_to(jnp.pad(x, (0, self.quadratures)), y0.shape)
 
-        def rate(t: ArrayLike, y: Array) -> Array:
+        def rate(t: Time, y: Array) -> Array:
             return terms.vector_field(t, y, args)
 
         jacobian = jax.jacfwd(lambda x: rate(t0, padded(x))[own])(y0[own])
@@ -179,4 +177,4 @@ class Rodas4(diffrax.AbstractAdaptiveSolver):
         y1 = y0 + _combined(_A[5], stages) + stages[5]
         quadratic, cubic = (_combined(row, stages) for row in _DENSE)
         dense = {"y0": y0, "y1": y1, "quadratic": quadratic, "cubic": cubic}
-        return y1, stages[5], dense, None, diffrax.RESULTS.successful
+        return y1, stages[5], dense, None, SUCCESS

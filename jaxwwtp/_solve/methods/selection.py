@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxwwtp._model.solver import Solver
 from jaxwwtp._solve.methods.chebyshev import Rkc
+from jaxwwtp._solve.methods.quadrature import Tsit5WithQuadratures
 from jaxwwtp._solve.methods.rosenbrock import Rodas4
 
 _NAMED: dict[str, diffrax.AbstractSolver] = {
@@ -29,20 +30,27 @@ def diffrax_solver(solver: Solver) -> diffrax.AbstractSolver:
     return _with_tolerances(method, solver)
 
 
-def adjoint_method(solver: Solver, quadratures: int = 0) -> diffrax.AbstractSolver:
-    """The method for both passes of the adjoint: RKC, Rodas4 for any implicit one, or Tsit5.
-
-    The last `quadratures` entries of the state are integrals, on which no rate depends. Rodas4
-    leaves them out of its matrix, which diffrax's implicit solvers cannot.
-    """
+def recording_method(solver: Solver) -> diffrax.AbstractSolver:
+    """The method for the adjoint's forward pass: RKC, Rodas4 for any implicit one, or Tsit5."""
     method = diffrax_solver(solver)
     while isinstance(method, diffrax.AbstractWrappedSolver):
         method = method.solver
     if isinstance(method, Rkc):
-        return Rkc(quadratures)
+        return _NAMED["rkc"]
     if isinstance(method, Rodas4 | diffrax.AbstractImplicitSolver):
-        return Rodas4(quadratures)
+        return _NAMED["rodas4"]
     return _NAMED["tsit5"]
+
+
+def backward_method(solver: Solver, quadratures: int) -> diffrax.AbstractSolver:
+    """The recording method, for a state whose last entries are integrals that no rate depends on.
+
+    An implicit solver of diffrax's would take those into its matrix, at a cubic cost.
+    """
+    method = recording_method(solver)
+    if isinstance(method, Rkc | Rodas4):
+        return type(method)(quadratures)
+    return Tsit5WithQuadratures(quadratures)
 
 
 def _with_tolerances(method: diffrax.AbstractSolver, solver: Solver) -> diffrax.AbstractSolver:
