@@ -23,6 +23,7 @@ class SolverSection(Section):
     atol: float | None = None
     max_steps: int | None = None
     step: float | None = None
+    gradient: str | None = None
 
 
 class Study(Section):
