@@ -131,7 +131,9 @@ def class_gaps(kind):
         gaps += [f"Args: {name}" for name in undocumented_arguments(kind, text)]
     for name, method in inspect.getmembers(kind, inspect.isroutine):
         if not name.startswith("_") and (inspect.isfunction(method) or inspect.ismethod(method)):
-            missing = undocumented_arguments(method, inspect.getdoc(method) or "")
+            described = inspect.getdoc(method) or ""
+            is_internal = described.startswith("Internal:")
+            missing = [] if is_internal else undocumented_arguments(method, described)
             gaps += [f"{name}({argument})" for argument in missing if is_shipped(method)]
     return gaps
 

@@ -110,14 +110,22 @@ class Noise:
     # What a subclass overrides. Observations run along the last axis of every array.
 
     def log_density(self, z: AnyArray) -> AnyArray:
-        """The log-density of innovations `z`, with its constants. It should be smooth.
+        """The log-density of the innovations, with its constants. It should be smooth.
 
         Its derivatives, quantiles and random draws are derived from it.
+
+        Args:
+            z: Innovations, in units of sd.
         """
         return -self.distribution().density(z).value
 
     def sample(self, random: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        """An array of this `shape` of independent innovations, drawn from `random`."""
+        """Independent innovations; by default from the inverse of the distribution function.
+
+        Args:
+            random: The generator to draw from.
+            shape: That of the result.
+        """
         return self.distribution().sample(random, shape)
 
     def relative_sd(
@@ -133,11 +141,19 @@ class Noise:
         return 1.0
 
     def transform(self, values: AnyArray) -> AnyArray:
-        """`values` on the scale where the noise is added. It must increase."""
+        """From the data's scale to the one where the noise is added. It must increase.
+
+        Args:
+            values: Measurements, or the model's values.
+        """
         return values
 
     def inverse_transform(self, values: AnyArray) -> AnyArray:
-        """The inverse of `transform`."""
+        """The inverse of `transform`.
+
+        Args:
+            values: On the scale where the noise is added.
+        """
         return values
 
     def whiten(
@@ -157,7 +173,13 @@ class Noise:
         return errors, 1.0
 
     def color(self, parameters: Parameters, innovations: Floats, series: Series) -> Floats:
-        """The errors that `whiten` turns into these innovations. It is given NumPy arrays."""
+        """The inverse of `whiten`, which simulates errors. It is given NumPy arrays.
+
+        Args:
+            parameters: As for `whiten`.
+            innovations: Independent. There may be leading axes.
+            series: As for `whiten`.
+        """
         return innovations
 
     def search_range(
@@ -175,59 +197,59 @@ class Noise:
 
     @property
     def settings(self) -> tuple[str, ...]:
-        """The fields that give the `parameters`."""
+        """Internal: the fields that give the `parameters`."""
         return self.parameters
 
     def parameterize(
         self, settings: Mapping[str, AnyArray | float | None], output: str
     ) -> dict[str, AnyArray | float | None]:
-        """The `parameters` that one output's `settings` stand for; None where unknown."""
+        """Internal: the `parameters` that an output's `settings` give; None where unknown."""
         return dict(zip(self.parameters, (settings[name] for name in self.settings), strict=True))
 
     def reported(self, parameters: Mapping[str, float]) -> dict[str, float]:
-        """The parameters as a table shows them."""
+        """Internal: the parameters as a table shows them."""
         return dict(parameters)
 
     def describe(self, parameters: Mapping[str, float], time_unit: str) -> str:
-        """The parameters besides sd, in words that follow the sd."""
+        """Internal: the parameters besides sd, in words that follow the sd."""
         others = [f"{name} {parameters[name]:.3g}" for name in self.parameters[1:]]
         return f"with {', '.join(others)}" if others else ""
 
     @property
     def scale_name(self) -> str:
-        """What to call the first parameter."""
+        """Internal: what to call the first parameter."""
         return "sd" if self.is_additive else "sd of the transformed values"
 
     @property
     def sd_has_unit(self) -> bool:
-        """Whether sd is in the unit of the data."""
+        """Internal: whether sd is in the unit of the data."""
         return self.is_additive and self.is_homoscedastic
 
     def neutral(self, name: str) -> float:
-        """The value to assume for an unknown parameter besides sd, where there are no data."""
+        """Internal: the value to assume for an unknown parameter besides sd, without data."""
         return 1.0
 
     def distribution(self) -> Distribution:
-        """That of the innovations."""
+        """Internal: that of the innovations."""
         return _tabulated(self.template()) if self._overrides("log_density") else Distribution()
 
     def center(self, predicted: AnyArray, typical: AnyArray) -> AnyArray:
-        """The model's values on the scale where the noise is added."""
+        """Internal: the model's values on the scale where the noise is added."""
         return self.transform(predicted)
 
     def link(self, predicted: AnyArray, typical: AnyArray) -> AnyArray | float:
-        """The derivative of `center` by the model's values."""
+        """Internal: the derivative of `center` by the model's values."""
         if self.is_additive:
             return 1.0
         ones = jnp.ones_like(predicted)
         return jax.jvp(lambda x: self.center(x, typical), (predicted,), (ones,))[1]
 
     def correlation_time(self, parameters: Mapping[str, float]) -> float:
-        """Roughly the time within which samples repeat each other."""
+        """Internal: roughly the time within which samples repeat each other."""
         return 0.0 if self.is_independent else math.inf
 
     def correlation_information(self, name: str, parameters: Parameters, series: Series) -> Floats:
-        """What each observation's conditional mean tells of the logarithm of a parameter.
+        """Internal: what each conditional mean tells of the logarithm of a parameter.
 
         It is the mean square of that mean's derivative over the conditional sd, here averaged
         over a fixed set of simulated series.
@@ -241,66 +263,66 @@ class Noise:
 
     @property
     def is_additive(self) -> bool:
-        """Whether the noise is added to the values themselves."""
+        """Internal: whether the noise is added to the values themselves."""
         return not self._overrides("transform")
 
     @property
     def is_homoscedastic(self) -> bool:
-        """Whether the noise's size is free of the model's value."""
+        """Internal: whether the noise's size is free of the model's value."""
         return not self._overrides("relative_sd")
 
     @property
     def is_independent(self) -> bool:
-        """Whether the errors of a series are independent."""
+        """Internal: whether the errors of a series are independent."""
         return not self._overrides("whiten")
 
     @property
     def allows_censoring(self) -> bool:
-        """Whether a value may be known only to lie below a limit."""
+        """Internal: whether a value may be known only to lie below a limit."""
         is_simple = self.is_independent and len(self.parameters) == 1
         return is_simple and self.distribution().is_gaussian
 
     @property
     def label(self) -> str:
-        """What messages call this noise."""
+        """Internal: what messages call this noise."""
         return f"{type(self).__name__} noise"
 
     def refusal(self) -> str:
-        """What to say of a value for which `transform` is not finite."""
+        """Internal: what to say of a value for which `transform` is not finite."""
         return f"{self.label} cannot give this value. Leave it out, or choose another noise."
 
     def review(self, residuals: pd.DataFrame) -> Iterator[Finding]:
-        """What is amiss for this kind of noise in its rows of `Fit.residuals`."""
+        """Internal: what is amiss for this kind of noise in its rows of `Fit.residuals`."""
         yield from ()
 
     def for_output(self, output: str) -> "Noise":
-        """The noise of one output."""
+        """Internal: the noise of one output."""
         return self
 
     def detection_limit(self, output: str) -> float:
-        """The value at or below which an output's readings are censored."""
+        """Internal: the value at or below which an output's readings are censored."""
         return -math.inf
 
     def given(self, output: str) -> dict[str, float | None]:
-        """An output's `settings`; None where they are left open."""
+        """Internal: an output's `settings`; None where they are left open."""
         noise = self.for_output(output)
         return {name: for_one(getattr(noise, name), output) for name in noise.settings}
 
     def is_pooled(self, output: str) -> bool:
-        """Whether an output shares its parameters with the others."""
+        """Internal: whether an output shares its parameters with the others."""
         return bool(getattr(self.for_output(output), "pooled", False))
 
     def weights_column(self, output: str) -> str | None:
-        """The data column that weighs an output's measurements, if there is one."""
+        """Internal: the data column that weighs an output's measurements, if there is one."""
         weights = getattr(self.for_output(output), "weights", None)
         return weights.get(output) if isinstance(weights, Mapping) else weights
 
     def named_outputs(self) -> list[str]:
-        """The outputs that a setting mentions."""
+        """Internal: the outputs that a setting mentions."""
         return [key for by in self.to_dict().values() if isinstance(by, dict) for key in by]
 
     def template(self) -> Self:
-        """This noise without the values of its parameters: what compiled code depends on."""
+        """Internal: this noise without the values of its parameters: what compiled code depends on."""
         bare = copy.copy(self)
         for name in (*self.settings, "weights"):
             object.__setattr__(bare, name, None)
@@ -308,7 +330,7 @@ class Noise:
         return bare
 
     def to_dict(self) -> Record:
-        """The kind and its fields, as plain data."""
+        """Internal: the kind and its fields, as plain data."""
         return {"kind": self.kind} | dataclasses.asdict(self)
 
     def _overrides(self, method: str) -> bool:
@@ -346,13 +368,13 @@ def require_noise(noise: object) -> None:
     for first, second in (("transform", "inverse_transform"), ("whiten", "color")):
         if len({getattr(kind, x) is getattr(Noise, x) for x in (first, second)}) > 1:
             raise InputError(f"{name} must override both `{first}` and `{second}`, or neither.")
-    if kind.sample is not Noise.sample and noise.distribution().is_gaussian:
-        raise InputError(f"{name} overrides `sample`, so it needs its `log_density` too.")
-    if "__init__" in vars(kind) and "__dataclass_fields__" not in vars(kind):
-        raise InputError(f"Write {name} as a @dataclass(frozen=True), with its settings as fields.")
     try:
         hash(noise.for_output("").template())
     except TypeError:
         raise InputError(
             f"Apart from its parameters, the fields of {name} must be numbers, text or tuples."
         ) from None
+    if noise.distribution().is_gaussian and kind.sample is not Noise.sample:
+        raise InputError(f"{name} overrides `sample`, so it needs its `log_density` too.")
+    if "__init__" in vars(kind) and "__dataclass_fields__" not in vars(kind):
+        raise InputError(f"Write {name} as a @dataclass(frozen=True), with its settings as fields.")

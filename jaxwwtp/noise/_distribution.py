@@ -59,12 +59,18 @@ class Tabulated(Distribution):
     is_gaussian = False
 
     def __init__(self, log_density: Callable[[AnyArray], AnyArray], name: str) -> None:
-        self._log_density = log_density
+        self._log_density, self._compiled = log_density, jax.jit(self._derivatives)
         # Fine near zero, and reaching far enough for tails as heavy as Cauchy's.
         edges = np.sinh(np.linspace(-20, 20, 40_001))
         centres = (edges[1:] + edges[:-1]) / 2
-        with jax.ensure_compile_time_eval():
-            found = jax.device_get(jax.jit(self._derivatives)(centres))
+        try:
+            with jax.ensure_compile_time_eval():
+                found = jax.device_get(self._compiled(centres))
+        except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError):
+            raise InputError(
+                f"The `log_density` of {name} hands a value that JAX traces to NumPy, SciPy or an "
+                "`if`. Write it with jax.numpy and jax.scipy."
+            ) from None
         mass = np.nan_to_num(np.exp(-found[0])) * np.diff(edges)
         if abs((total := mass.sum()) - 1) > 1e-3:
             raise InputError(
@@ -94,7 +100,7 @@ class Tabulated(Distribution):
         return value, gradient, hessian
 
     def density(self, z: AnyArray) -> Density:
-        parts = self._derivatives(z)
+        parts = self._compiled(z)
         value, gradient, hessian = jax.device_get(parts) if isinstance(z, np.ndarray) else parts
         return Density(value, gradient, hessian, self.information)
 

@@ -118,7 +118,9 @@ def test_ar1_on_uneven_steps_draws_and_weighs_with_the_exponential_covariance():
     design = np.column_stack([np.ones(60), T])
     assert_allclose(fit.covariance, np.linalg.inv(design.T @ np.linalg.solve(covariance, design)))
     information = fit.linearization
-    responses = information.noise.observations(information.noise_parameters, MEAN, np.eye(60)) - MEAN
+    responses = (
+        information.noise.observations(information.noise_parameters, MEAN, np.eye(60)) - MEAN
+    )
     assert_allclose(responses.T @ responses, covariance, atol=1e-12)
 
 
