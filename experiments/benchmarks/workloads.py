@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import jaxwwtp as jw
 
 RTOL, ATOL = 1e-7, 1e-8
 RESPIROGRAM = Path(__file__).parents[3] / "shared/data/respirometry_cierkens/respirogram.csv"
@@ -37,6 +40,13 @@ NITRIFICATION = Batch(
 )
 
 
+def solver() -> "jw.Solver":
+    """jaxwwtp's, at the tolerances that the peers have too."""
+    import jaxwwtp as jw
+
+    return jw.Solver("tsit5", RTOL, ATOL)
+
+
 def nitrification(copies: int = 1, data: Any = None) -> Any:
     """NH4, NO2 and O2 each minute for two hours, with synthetic noise of sd 0.1."""
     import jaxwwtp as jw
@@ -48,10 +58,10 @@ def nitrification(copies: int = 1, data: Any = None) -> Any:
         if planned
         else jw.Experiment(data, **own)
     )
-    model, solver = jw.models.nitrification().with_values(TRUTH), jw.Solver("tsit5", RTOL, ATOL)
+    model = jw.models.nitrification().with_values(TRUTH)
     estimate = {name: jw.Parameter(value, lower=0) for name, value in TRUTH.items()}
     problem = jw.Problem(
-        model, [batch] * copies, estimate, noise=jw.noise.Normal(sd=0.1), solver=solver
+        model, [batch] * copies, estimate, noise=jw.noise.Normal(sd=0.1), solver=solver()
     )
     return jw.synthesize(problem, seed=0) if planned else problem
 
@@ -99,7 +109,7 @@ def digester() -> tuple[Any, list[Batch]]:
         own["parameters"] = {"ki": ki, "mu1max": mu1max, "kS2": kS2}
         planned.append(jw.Experiment.planned(batches[-1].times, "Q", **own))
         starts |= {f"mu1max[{i}]": 1.2 * mu1max, f"kS2[{i}]": 1.2 * kS2}
-    how = {"noise": jw.noise.Normal(sd=0.02), "solver": jw.Solver("tsit5", RTOL, ATOL)}
+    how = {"noise": jw.noise.Normal(sd=0.02), "solver": solver()}
     return jw.synthesize(jw.Problem(model, planned, starts, **how), seed=0), batches
 
 
@@ -117,8 +127,7 @@ def respirogram() -> tuple[Any, list[Batch]]:
     run = jw.Experiment(
         RESPIROGRAM, time_unit="min", columns={"OUR": column}, units={column: "mg/L/min"}
     )
-    solver = jw.Solver("tsit5", RTOL, ATOL)
-    problem = jw.Problem(jw.models.respirometry(), run, ["mu_max", "K_S", "tau"], solver=solver)
+    problem = jw.Problem(jw.models.respirometry(), run, ["mu_max", "K_S", "tau"], solver=solver())
     times = problem.data.time.to_numpy()
     return problem, [
         Batch([58.48, 675.0], times, [0, 1, 2], rates, lambda *at: [0.22 / 0.78 * growth(*at)])

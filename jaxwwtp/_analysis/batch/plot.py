@@ -17,4 +17,4 @@ def draw_estimates(figure: Figure, estimates: pd.DataFrame, units: pd.Series) ->
         if len(values):
             margin = max(0.01 * (values.max() - values.min()), 1e-9 * abs(values.max()), 1e-100)
             span = values.min() - margin, values.max() + margin
-            axes.hist(values, min(40, len(values)), span, color=BLUE, alpha=0.6)
+            axes.hist(values, min(40, len(values)), range=span, color=BLUE, alpha=0.6)

@@ -71,8 +71,8 @@ def test_every_public_analysis_has_a_table():
         )
     }
     tables = study_schema().model_fields.keys()
-    # The first makes data, and the table of the second is "diagnosis".
-    assert functions - tables == {"synthesize", "diagnose"}
+    # The first makes data, the second takes an array of them, and the third is "diagnosis".
+    assert functions - tables == {"synthesize", "fit_batch", "diagnose"}
     assert len(functions) > 15
     assert {"steady_state", "inhibition_regime"} <= tables
 
