@@ -30,7 +30,7 @@ nav:
   - index.md
   - tutorial.md
   - Describing the work: [models.md, matrices.md, data.md, noise.md, plants.md]
-  - Analyses: [fitting.md, uncertainty.md, bootstrap.md, identifiability.md, design.md, balances.md, large-jobs.md]
+  - Analyses: [fitting.md, objective.md, uncertainty.md, bootstrap.md, identifiability.md, design.md, balances.md, large-jobs.md]
   - extending.md
   - Reference: [command.md, studies.md, results.md, findings.md, api.md, methods.md]
   - Evidence: [validation.md, performance.md]

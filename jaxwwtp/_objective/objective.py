@@ -20,6 +20,7 @@ from jaxwwtp._objective.likelihood.layout import NoiseGroup
 from jaxwwtp._objective.optimum import minimize
 from jaxwwtp._objective.predictor import compiled_predict
 from jaxwwtp._optimize.bijector import Bijector
+from jaxwwtp._simulation.tracing import is_tracing
 
 Values = Mapping[str, PyTree]
 _compiled_residuals = jax.jit(FlatObjective.residuals)
@@ -65,6 +66,7 @@ class Objective(eqx.Module):
     _packing: Packing = eqx.field(static=True)
     _groups: tuple[NoiseGroup, ...] = eqx.field(static=True)
     _has_data: bool = eqx.field(static=True)
+    _reads_closures: bool = eqx.field(static=True)
 
     @property
     def start(self) -> dict[str, PyTree]:
@@ -200,6 +202,9 @@ class Objective(eqx.Module):
 
     def _split(self, values: Values) -> tuple[AnyArray, dict[str, AnyArray]]:
         """The vector of the estimates, and the noise parameters that `values` names."""
+        if self._reads_closures and is_tracing():
+            # Compiled code keeps what a closure held at first, and would miss its derivative.
+            self._flat.predictor.system.equations.check()
         given = as_mapping(values, "values")
         places = {
             f"{name}[{group.name}]"

@@ -3,7 +3,7 @@
 import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import cast
 
 import jax
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 from jaxwwtp._common.errors import InputError, listed, require_type
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.limits import ESTIMATES, require_at_most
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._common.result import table_cells
 from jaxwwtp._common.text import format_rows, printable
 from jaxwwtp._common.units import convert
@@ -43,6 +43,14 @@ class Problem:
         per_experiment: Names that get one estimate for each experiment, as "mu[name]".
         noise: How the measurements scatter; by default one unknown sd for each output.
         solver: The ODE method and its tolerances.
+
+    Raises:
+        InputError: If an experiment does not suit the model, or a name cannot be estimated.
+
+    Example:
+        >>> data = pd.DataFrame({"t": [1, 2, 4, 8], "y": [19, 36, 58, 83]})
+        >>> list(jw.Problem(jw.models.first_order(), jw.Experiment(data), ["y_max", "k"]).estimate)
+        ['y_max', 'k']
     """
 
     spec: ProblemSpec  # for the package's own use
@@ -120,9 +128,10 @@ class Problem:
         with jax.ensure_compile_time_eval():  # What is cached must not be traced.
             flat = spec.objective
         packing = packing_of(spec.model, spec.unknowns)
-        return Objective(flat, spec.start, packing, spec.noise_groups, spec.has_data)
+        is_python = not spec.model.spec.file.sha256
+        return Objective(flat, spec.start, packing, spec.noise_groups, spec.has_data, is_python)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The model's values, the settings and the origin of the data, as plain data."""
         model = self.spec.model
         return plain(
@@ -178,9 +187,10 @@ def problem_of(spec: ProblemSpec) -> Problem:
     return problem
 
 
-def _by_name(experiments: Any) -> dict[str, Experiment]:
-    several = isinstance(experiments, Iterable) and not isinstance(experiments, str | pd.DataFrame)
-    given = list(experiments) if several else [experiments]
+def _by_name(experiments: object) -> dict[str, Experiment]:
+    given: list[Experiment] = [cast(Experiment, experiments)]
+    if isinstance(experiments, Iterable) and not isinstance(experiments, str | pd.DataFrame):
+        given = list(experiments)
     if not given:
         raise InputError("A problem needs at least one experiment.")
     for experiment in given:
@@ -226,7 +236,7 @@ def _are_alike(unit: str, other: str) -> bool:
         return False
 
 
-def _described(run: Run) -> dict[str, Any]:
+def _described(run: Run) -> Record:
     experiment, conditions = run.experiment, run.conditions
     columns = run.observations.groupby("output", sort=False).column.unique()
     return {
