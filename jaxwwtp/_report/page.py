@@ -9,7 +9,8 @@ from pathlib import Path
 import jinja2
 
 from jaxwwtp._analysis.blocks import Block, usual_blocks
-from jaxwwtp._analysis.diagnosis.diagnosis import Diagnosis, diagnose
+from jaxwwtp._analysis.diagnosis.diagnosis import diagnose
+from jaxwwtp._analysis.diagnosis.result import Diagnosis
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.registry import REGISTRY, entry_of
 from jaxwwtp._analysis.subject import fit_behind, problem_behind

@@ -16,33 +16,40 @@ from jaxwwtp._objective.observer import grab_samples
 from jaxwwtp._optimize.bijector import Vector
 
 
-class Form(NamedTuple):
-    """What is fixed at compile time. `places` finds each setting in the "values" or "doses"."""
+class CriterionSpec(NamedTuple):
+    """The part of a design problem that is fixed at compile time.
 
-    places: tuple[tuple[str, int], ...]
+    Attributes:
+        setting_positions: For each setting, "values" or "doses", and its position in that array.
+        focus: The positions of the unknowns whose errors count.
+    """
+
+    setting_positions: tuple[tuple[str, int], ...]
     criterion: str
     focus: tuple[int, ...]
 
 
-class Setup(NamedTuple):
-    """The new experiment, and by draw the unknowns and the information already there.
+class DesignArrays(NamedTuple):
+    """The arrays of a design problem. The last three have a row for each draw of the unknowns.
 
     Attributes:
         objective: Of the new experiment alone, with one observation of each output.
+        sizes: What the errors of the unknowns are relative to.
+        prior_information: The Fisher information of the other experiments.
     """
 
     objective: FlatObjective
     noise_parameters: NoiseParameters
     thetas: Floats
     sizes: Floats
-    priors: Floats
+    prior_information: Floats
 
 
 def score(information: Vector, criterion: str, focus: tuple[int, ...]) -> Vector:
     """The logarithm of a criterion of the relative errors, for matrices along the last two axes."""
     xp, size = array_module(information), information.shape[-1]
     diagonal = xp.diagonal(information, axis1=-2, axis2=-1)
-    # A trace of prior knowledge ranks the designs that leave something undetermined.
+    # A small ridge keeps a singular information matrix invertible, so such designs can be ranked.
     ridge = (1e-12 * diagonal + 1e-10)[..., None] * xp.eye(size)
     covariance = xp.linalg.inv(information + ridge)[..., np.array(focus), :][..., np.array(focus)]
     if criterion == "D":
@@ -54,13 +61,18 @@ def score(information: Vector, criterion: str, focus: tuple[int, ...]) -> Vector
 
 
 def _rows(
-    form: Form, setup: Setup, theta: Array, sizes: Array, times: Array, choices: Array
+    spec: CriterionSpec,
+    arrays: DesignArrays,
+    theta: Array,
+    sizes: Array,
+    times: Array,
+    choices: Array,
 ) -> Array:
     """The whitened relative sensitivities, as (outputs, times, unknowns), at sorted times."""
-    predictor = setup.objective.predictor
+    predictor = arrays.objective.predictor
     schedule = jax.tree.map(lambda x: x[0], predictor.schedules)
     forcing, replaced = schedule.forcing, {}
-    for (array, position), choice in zip(form.places, jnp.unstack(choices), strict=True):
+    for (array, position), choice in zip(spec.setting_positions, jnp.unstack(choices), strict=True):
         if array == "values":
             replaced[position] = choice
         else:
@@ -81,37 +93,39 @@ def _rows(
         replaced=replaced,
     )
     predicted, jacobian = predictor.linearize(theta)
-    noise = setup.objective.noise.repeated(times)
-    rows = noise.expected_rows(setup.noise_parameters, predicted, jacobian * sizes[None])
+    noise = arrays.objective.noise.repeated(times)
+    rows = noise.expected_rows(arrays.noise_parameters, predicted, jacobian * sizes[None])
     return jnp.reshape(rows, (len(outputs), times.size, -1))
 
 
 @partial(jax.jit, static_argnums=0)
-def information_by_time(form: Form, setup: Setup, times: Array, choices: Array) -> Array:
+def information_by_time(
+    spec: CriterionSpec, arrays: DesignArrays, times: Array, choices: Array
+) -> Array:
     """What one sample at each time would add under independent noise: (draws, times, p, p)."""
-    independent = setup.objective.noise.without_correlation()
-    setup = setup._replace(objective=setup.objective.with_noise(independent))
+    independent = arrays.objective.noise.without_correlation()
+    arrays = arrays._replace(objective=arrays.objective.with_noise(independent))
     rows = lax.map(
-        lambda draw: _rows(form, setup, draw[0], draw[1], times, choices),
-        (setup.thetas, setup.sizes),
+        lambda draw: _rows(spec, arrays, draw[0], draw[1], times, choices),
+        (arrays.thetas, arrays.sizes),
     )
     return jnp.einsum("dotp,dotq->dtpq", rows, rows)
 
 
 @partial(jax.jit, static_argnums=0)
 def value_and_gradients(
-    form: Form, setup: Setup, times: Array, choices: Array
+    spec: CriterionSpec, arrays: DesignArrays, times: Array, choices: Array
 ) -> tuple[Array, tuple[Array, Array]]:
     """The mean score over the draws, and its gradients in the sorted times and in the settings."""
 
     def one(draw: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         def value(times: Array, choices: Array) -> Array:
-            rows = _rows(form, setup, draw[0], draw[1], times, choices)
+            rows = _rows(spec, arrays, draw[0], draw[1], times, choices)
             return score(
-                draw[2] + jnp.einsum("otp,otq->pq", rows, rows), form.criterion, form.focus
+                draw[2] + jnp.einsum("otp,otq->pq", rows, rows), spec.criterion, spec.focus
             )
 
         return jax.value_and_grad(value, (0, 1))(times, choices)
 
-    found = lax.map(one, (setup.thetas, setup.sizes, setup.priors))
+    found = lax.map(one, (arrays.thetas, arrays.sizes, arrays.prior_information))
     return jax.tree.map(lambda x: x.mean(axis=0), found)

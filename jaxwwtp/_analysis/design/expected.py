@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from jaxwwtp._analysis.fit.findings import POOR
+from jaxwwtp._analysis.design.findings import precision_findings
 from jaxwwtp._analysis.fit.information import Directions
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.intervals.findings import inherited_findings
@@ -17,10 +17,12 @@ from jaxwwtp._analysis.point.fisher import (
     point_rows,
 )
 from jaxwwtp._analysis.point.plans import with_experiment
-from jaxwwtp._analysis.point.point import Point, PointResult, point_of
+from jaxwwtp._analysis.point.point import Point, point_of
+from jaxwwtp._analysis.point.result import PointResult
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import counted, listed, require_type
 from jaxwwtp._common.finding import Finding, gravest_first
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._common.text import format_percent
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._objective.problem import Problem
@@ -39,6 +41,20 @@ def expected_errors(
     Args:
         problem: A problem, whose experiments may be planned ones, or a fit.
         experiments: Further planned experiments, to count with those.
+
+    Returns:
+        The errors and covariance once all experiments are done, and the gain from the planned ones.
+
+    Raises:
+        InputError: If a planned experiment does not suit the model.
+        SolveError: If the model cannot be solved at these values.
+
+    Example:
+        >>> data = pd.DataFrame({"t": [1, 2, 3, 5, 8, 12], "y": [19, 36, 49, 66, 83, 94]})
+        >>> fit = jw.fit(jw.Problem(jw.models.first_order(), jw.Experiment(data), ["y_max", "k"]))
+        >>> repeat = jw.Experiment.planned(data.t, ["y"])
+        >>> jw.expected_errors(fit, repeat).gain.round(2).tolist()
+        [1.41, 1.41]
     """
     point = point_of(problem, "expected_errors")
     for experiment in experiments if isinstance(experiments, Iterable) else [experiments]:
@@ -74,29 +90,21 @@ class ExpectedErrors(PointResult):
 
     @property
     def criteria(self) -> pd.Series:
-        """Of the relative errors: their generalised mean (D), their root mean square (A), the
-        largest in any direction (E), and its ratio to the least (modified-E). Less is better."""
+        """The design criteria of the relative errors, for which less is better.
+
+        They are the geometric mean of the principal axes (D), the root mean square (A), the
+        longest axis (E), and its ratio to the shortest (modified-E).
+        """
         return criteria(self._directions, self._point.sizes)
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        point, relative = self._point, self.table().relative_error
+        point = self._point
         findings = [*point.remarks(), *assumed_noise(point), *self._checks()]
-        findings += [] if point.fit is None else inherited_findings(point.fit)
-        if (lost := relative.index[np.isinf(relative)]).size:
-            message = (
-                f"These experiments will not determine {listed(lost)}. Take more samples, measure "
-                "another output, or see `structural_identifiability`."
-            )
-            findings.append(Finding("undetermined", "failure", message))
-        elif (poor := relative.index[relative > POOR]).size and not point.unknown_noise:
-            message = (
-                f"The relative error of {listed(poor)} stays above {POOR:.0%}, where a linear "
-                "prediction is only a rough guide."
-            )
-            findings.append(Finding("poorly_determined", "warning", message))
-        return gravest_first(findings)
+        if point.fit is not None:
+            findings += inherited_findings(point.fit)
+        return gravest_first([*findings, *precision_findings(point, self.table().relative_error)])
 
     def table(self) -> pd.DataFrame:
         """The values, their expected errors, and the gain over the experiments already done."""
@@ -107,14 +115,14 @@ class ExpectedErrors(PointResult):
             table["gain"] = self.gain.round(2)
         return table.assign(unit=point.units)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         own = {key: getattr(self, key) for key in ("stderr", "covariance", "gain", "criteria")}
         return plain(own | {"values": self.table().value} | self._verdict_dict())
 
     @cached_property
     def _before(self) -> pd.Series:
-        rows = point_rows(self._point) * self._done[:, None]
+        rows = np.where(self._done[:, None], point_rows(self._point), 0.0)
         return pd.Series(expected_directions(self._point, rows).stderr, self._names)
 
     def _checks(self) -> list[Finding]:
@@ -145,7 +153,9 @@ class ExpectedErrors(PointResult):
         )
 
 
-def criteria(directions: Directions, sizes: Any, focus: Any = slice(None)) -> pd.Series:
+def criteria(
+    directions: Directions, sizes: Floats, focus: list[int] | slice = slice(None)
+) -> pd.Series:
     """The four criteria of the parameters at the positions `focus`."""
     if np.isinf(directions.stderr[focus]).any():
         return pd.Series(np.inf, CRITERIA)

@@ -27,19 +27,19 @@ def errors_with_outputs(point: Point, noise: float, index: int) -> tuple[pd.Seri
         )
         every = dataclasses.replace(resampled(run, dict.fromkeys(names, times)), noise=Normal())
         unknowns = [
-            dataclasses.replace(u, runs=(0,) * (index in u.runs))
+            dataclasses.replace(u, runs=(0,) if index in u.runs else ())
             for u in point.problem.spec.unknowns
         ]
         predictor, rows = point.with_runs([every], unknowns).objective.predictor, point_rows(point)
         found = jax.device_get(compiled_linearize(predictor, point.theta))
         # An output that is undefined at some time tells nothing there.
         parts = (np.split(np.nan_to_num(x, posinf=0, neginf=0), len(names)) for x in found)
-        for name, values, slopes in zip(names, *parts, strict=True):
+        for name, values, jacobian in zip(names, *parts, strict=True):
             group = group_of(run.noise, name)
             stated = name in run.noise.named_outputs() and group.kind.sd_has_unit
             if sd := (stated and group.given["sd"]) or noise * np.abs(values).max():
                 levels[name] = sd
-                errors.append(expected_directions(point, np.vstack([rows, slopes / sd])).stderr)
+                errors.append(expected_directions(point, np.vstack([rows, jacobian / sd])).stderr)
     outputs = pd.Index(levels, name="output")
     return pd.Series(levels, outputs, float), pd.DataFrame(
         errors, outputs, list(point.chosen), float

@@ -2,9 +2,11 @@
 
 from pydantic import Field
 
-from jaxwwtp._analysis.design.design import OptimalDesign, optimal_design
+from jaxwwtp._analysis.design.design import optimal_design
+from jaxwwtp._analysis.design.design_result import OptimalDesign
 from jaxwwtp._analysis.design.expected import ExpectedErrors, expected_errors
-from jaxwwtp._analysis.design.sweep import SamplingSweep, sampling_sweep
+from jaxwwtp._analysis.design.sweep import sampling_sweep
+from jaxwwtp._analysis.design.sweep_result import SamplingSweep
 from jaxwwtp._analysis.entry import Entry, Job, StudyInputs, calling
 from jaxwwtp._analysis.monte_carlo.registration import job_with_source
 from jaxwwtp._analysis.point.plans import with_experiment

@@ -1,13 +1,14 @@
 """What an optimal design may choose, and the experiment that a choice makes."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from jaxwwtp._analysis.fit.prediction import require_curve
+from jaxwwtp._analysis.point.names import require_elements
 from jaxwwtp._analysis.point.plans import unused_name, with_run, without_runs
 from jaxwwtp._analysis.point.point import Point
 from jaxwwtp._common.arrays import Floats
@@ -27,11 +28,12 @@ class Setting(NamedTuple):
     time: float | None = None
 
 
-def as_range(given: Any, what: str) -> tuple[float, float]:
+def as_range(given: object, what: str) -> tuple[float, float]:
     """A pair of a lower and a higher number."""
-    if isinstance(given, str | Mapping) or np.shape(given) != (2,):
+    pair = cast(Sequence[float], given)
+    if isinstance(given, str | Mapping) or np.shape(pair) != (2,):
         raise InputError(f"{what} must be a pair (lower, upper), not {given!r}.")
-    lower, upper = (as_number(end, f"Each end of {what}") for end in given)
+    lower, upper = (as_number(end, f"Each end of {what}") for end in pair)
     if lower >= upper:
         raise InputError(
             f"{what} must run from a lower number to a higher, not from {lower:g} to {upper:g}."
@@ -39,18 +41,22 @@ def as_range(given: Any, what: str) -> tuple[float, float]:
     return lower, upper
 
 
-def settings_of(point: Point, initial: Any, parameters: Any, doses: Any) -> list[Setting]:
+def settings_of(point: Point, initial: object, parameters: object, doses: object) -> list[Setting]:
     """The ranges that the user gave, checked against the model."""
     model, settings = point.problem.model, []
     owner = f'The model "{model.name}"'
-    require_known(initial := as_mapping(initial, "initial"), model.states, owner, "state")
-    require_known(
-        parameters := as_mapping(parameters, "parameters"), model.parameters, owner, "parameter"
-    )
+    equations = model.spec.equations
+    initial, parameters = as_mapping(initial, "initial"), as_mapping(parameters, "parameters")
+    require_elements(initial, equations.state_packing, "initial")
+    require_known(initial, model.spec.states, owner, "state")
+    require_elements(parameters, equations.parameter_packing, "parameters")
+    require_known(parameters, model.spec.parameters, owner, "parameter")
     for name, given in (parameters | {initial_name(k): x for k, x in initial.items()}).items():
         settings.append(Setting(name, *as_range(given, f'The range of "{name}"')))
     for time, amounts in as_mapping(doses, "doses").items():
-        require_known(amounts := as_mapping(amounts, "A dose"), model.states, owner, "state")
+        amounts = as_mapping(amounts, "A dose")
+        require_elements(amounts, equations.state_packing, "doses")
+        require_known(amounts, model.spec.states, owner, "state")
         for name, given in amounts.items():
             ends = as_range(given, f'The range of the dose of "{name}"')
             settings.append(Setting(name, *ends, Dose(as_number(time, "A dose's time"), {}).time))
@@ -95,10 +101,10 @@ class DesignSpace:
         ]
         return np.clip(usual, *self.ends)
 
-    def run(self, times: Any, choices: Any, outputs: Any = None) -> Run:
+    def run(self, times: Floats, choices: Floats) -> Run:
         """The experiment with these times and settings."""
         old = self.template.conditions
-        # What is estimated takes its estimate, and not the start that the template gave it.
+        # The template's value of an estimated quantity was only a start, so it is left out.
         estimated = {u.quantity for u in self.point.problem.spec.unknowns if self.like in u.runs}
         values = {name: x for name, x in old.values.items() if name not in estimated}
         doses = list(old.doses)
@@ -107,16 +113,15 @@ class DesignSpace:
                 values[setting.name] = choice
             else:
                 doses.append(Dose(setting.time, {setting.name: choice}))
-        planned = self.template.experiment.spec.planned and self.template.experiment.name
+        original = self.template.experiment
+        replaces_plan = original.spec.planned and original.name and self.like in self.dropped
         changed = dataclasses.replace(
             self.template,
-            name=self.template.name
-            if planned and self.like in self.dropped
-            else unused_name(self.point, "planned"),
+            name=self.template.name if replaces_plan else unused_name(self.point, "planned"),
             conditions=dataclasses.replace(old, values=values, doses=doses),
             sampling={},  # A design chooses the times of grab samples.
         )
-        return resampled(changed, dict.fromkeys(outputs or self.outputs, times))
+        return resampled(changed, dict.fromkeys(self.outputs, times))
 
     def planned(self, run: Run) -> Point:
         """The point with `run` as its last, after those that count."""
@@ -124,7 +129,7 @@ class DesignSpace:
 
     def experiment(self, run: Run, times: Floats) -> Experiment:
         """`run` as a planned experiment."""
-        conditions, states = run.conditions, run.conditions.model.states
+        conditions, states = run.conditions, run.conditions.model.spec.states
         starts = {initial_name(state): state for state in states}
         return Experiment.planned(
             times,
@@ -141,7 +146,7 @@ class DesignSpace:
         )
 
 
-def template_of(point: Point, experiment: Any) -> tuple[Run, int | None]:
+def template_of(point: Point, experiment: str | Experiment | None) -> tuple[Run, int | None]:
     """The named or given experiment; by default the last planned one, or else the last."""
     problem, names = point.problem, [run.name for run in point.problem.spec.runs]
     if experiment is None:

@@ -2,23 +2,18 @@
 
 import dataclasses
 from collections.abc import Iterable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from jaxwwtp._analysis.fit.panels import time_axis
+from jaxwwtp._analysis.design.sweep_result import SamplingSweep
 from jaxwwtp._analysis.fit.prediction import require_curve
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.point.fisher import expected_directions
-from jaxwwtp._analysis.point.point import Point, PointResult, by_row, point_of
+from jaxwwtp._analysis.point.point import Point, point_of
 from jaxwwtp._common.arrays import Floats
-from jaxwwtp._common.errors import InputError, as_count, as_number, counted, listed
-from jaxwwtp._common.finding import Finding, gravest_first
+from jaxwwtp._common.errors import InputError, as_count, as_number, listed
 from jaxwwtp._common.limits import as_samples
-from jaxwwtp._common.plain import plain
-from jaxwwtp._common.text import format_percent
 from jaxwwtp._experiment.run import resampled
 from jaxwwtp._objective.batches.resuming import Folder, running_for
 from jaxwwtp._objective.likelihood.arrays import NoiseParameters
@@ -27,9 +22,7 @@ from jaxwwtp._optimize.levenberg_marquardt import Limits, Optimum
 from jaxwwtp._optimize.refits import Refits
 from jaxwwtp._parallel.chunks import Running
 from jaxwwtp._parallel.seeds import Stream, generator
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from jaxwwtp._parallel.workers import Executor
 
 _MOST_TIMES = 1_000_000
 
@@ -41,10 +34,10 @@ def sampling_sweep(
     refits: int = 0,
     seed: int = 0,
     *,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: Folder = None,
     progress: bool | None = None,
-) -> "SamplingSweep":
+) -> SamplingSweep:
     """The relative errors to expect if each experiment were sampled evenly over its own span.
 
     Args:
@@ -56,6 +49,21 @@ def sampling_sweep(
         executor: A `concurrent.futures` executor or a Dask client; by default threads on all cores.
         checkpoint: A folder that keeps the finished chunks, from which the same call resumes.
         progress: Whether to show a progress bar; by default only in a terminal.
+
+    Returns:
+        The relative error of each parameter, for each interval and noise factor.
+
+    Raises:
+        InputError: If the noise is not known, or an interval does not suit the span of an
+            experiment.
+        SolveError: If the model cannot be solved at these values.
+
+    Example:
+        >>> data = pd.DataFrame({"t": [1, 2, 3, 5, 8, 12], "y": [19, 36, 49, 66, 83, 94]})
+        >>> fit = jw.fit(jw.Problem(jw.models.first_order(), jw.Experiment(data), ["y_max", "k"]))
+        >>> errors = jw.sampling_sweep(fit, [1], noise_factors=[1, 2]).relative_error
+        >>> (errors.iloc[1] / errors.iloc[0]).round(2).tolist()
+        [2.0, 2.0]
     """
     point = point_of(problem, "sampling_sweep")
     if missing := point.unknown_noise:
@@ -63,24 +71,22 @@ def sampling_sweep(
             f"A sweep needs the noise of {listed(missing)}. Give it, as in Normal(sd=0.1)."
         )
     steps, factors = _positive(intervals, "intervals"), _positive(noise_factors, "noise_factors")
-    refits, seed = as_samples(refits, "refits", 2 * bool(refits)), as_count(seed, "seed", 0)
+    refits, seed = as_samples(refits, "refits", 2 if refits else 0), as_count(seed, "seed", 0)
     named = {"analysis": "sampling_sweep", "intervals": steps, "factors": factors, "seed": seed}
     running = running_for(point.problem, point.theta, (progress, executor, checkpoint), named)
     expected: list[Floats] = []
-    found: list[Any] = []
+    found: list[tuple[Floats, int]] = []
     for step in steps:
-        sampled = _every(point, step)
+        sampled = _sampled_every(point, step)
         expected += [expected_directions(_noisier(sampled, factor)).stderr for factor in factors]
-        found += [
-            _refitted(sampled, factor, refits, seed, running.part(len(found) + i))
-            for i, factor in enumerate(factors)
-            if refits
-        ]
+        if refits:
+            for factor in factors:
+                found.append(_refitted(sampled, factor, refits, seed, running.part(len(found))))
     index = pd.MultiIndex.from_product([steps, factors], names=["interval", "noise_factor"])
     return SamplingSweep(point, index, np.array(expected), found, {"refits": refits, "seed": seed})
 
 
-def _positive(values: Any, what: str) -> list[float]:
+def _positive(values: object, what: str) -> list[float]:
     numbers = sorted(
         {as_number(x, f"Each of {what}") for x in np.atleast_1d(np.array(values, object))}
     )
@@ -89,7 +95,7 @@ def _positive(values: Any, what: str) -> list[float]:
     return numbers
 
 
-def _every(point: Point, step: float) -> Point:
+def _sampled_every(point: Point, step: float) -> Point:
     runs = []
     for run in point.problem.spec.runs:
         require_curve(run)
@@ -106,14 +112,12 @@ def _every(point: Point, step: float) -> Point:
 
 
 def _noisier(point: Point, factor: float) -> Point:
-    """The errors are not always proportional to the noise: censoring depends on it too."""
-    changed = dataclasses.replace(point)
-    parameters = _times(point.noise_parameters, factor)
-    changed.__dict__.update(linearized=point.linearized, noise_parameters=parameters)
-    return changed
+    """The point with a multiple of its sd. With censoring, errors are not proportional to it."""
+    noise = _with_scaled_sd(point.noise_parameters, factor)
+    return dataclasses.replace(point, known_linearization=point.linearized, noise_override=noise)
 
 
-def _times(parameters: NoiseParameters, factor: float) -> NoiseParameters:
+def _with_scaled_sd(parameters: NoiseParameters, factor: float) -> NoiseParameters:
     return parameters | {"sd": factor * parameters["sd"]}
 
 
@@ -122,8 +126,8 @@ def _refitted(
 ) -> tuple[Floats, int]:
     """The spread of the estimates from simulated data, and how many searches failed."""
     predicted, theta = point.linearized[0], point.theta
-    noise, parameters = point.objective.noise, _times(point.noise_parameters, factor)
-    noise = dataclasses.replace(noise, known=_times(noise.known, factor))
+    noise, parameters = point.objective.noise, _with_scaled_sd(point.noise_parameters, factor)
+    noise = dataclasses.replace(noise, known=_with_scaled_sd(noise.known, factor))
     searches = Refits(point.objective.with_noise(noise), Limits(200, 1e-3, 0.0))
 
     def work(indices: range) -> Optimum:
@@ -135,96 +139,3 @@ def _refitted(
     ends = searches.many(work, count, "Refits", running)
     good = ends.converged & ~ends.runaway.any(axis=1)
     return pd.DataFrame(ends.theta[good]).std().to_numpy(), int((~good).sum())
-
-
-class SamplingSweep(PointResult):
-    """Relative errors by sampling interval and noise factor. Made by `sampling_sweep`."""
-
-    title = "Sampling sweep"
-
-    def __init__(
-        self,
-        point: Point,
-        index: pd.MultiIndex,
-        expected: Floats,
-        found: list[tuple[Floats, int]],
-        given: dict[str, Any],
-    ) -> None:
-        self._point, self._given, self._failed = point, given, sum(n for _, n in found)
-        spreads = np.array([spread for spread, _ in found]) if found else np.nan
-        self._expected, self._refitted = (
-            pd.DataFrame(x, index, point.names) / np.abs(point.sizes) for x in (expected, spreads)
-        )
-
-    @property
-    def relative_error(self) -> pd.DataFrame:
-        """From the Fisher information."""
-        return self._expected.copy()
-
-    @property
-    def refitted(self) -> pd.DataFrame:
-        """The relative sd of the refits; NaN without any."""
-        return self._refitted.copy()
-
-    @cached_property
-    def findings(self) -> tuple[Finding, ...]:
-        """What a reader should know, the gravest first."""
-        findings = list(self._point.remarks())
-        if self._failed:
-            message = (
-                f"{counted(self._failed, 'refit')} found no optimum, so the spread of the others "
-                "is too small."
-            )
-            findings.append(Finding("failed_refits", "warning", message))
-        margin = 0.2 + 3 / np.sqrt(2 * self._given["refits"] + 1)
-        if (apart := (np.abs(np.log(self._refitted / self._expected)) > margin).any()).any():
-            message = (
-                f"For {listed(apart.index[apart])}, the refits do not always bear out the linear "
-                "prediction."
-            )
-            findings.append(Finding("not_linear", "warning", message))
-        return gravest_first(findings)
-
-    def table(self) -> pd.DataFrame:
-        """The relative errors in percent."""
-        parts = [
-            self._expected,
-            *[self._refitted.add_suffix(" refits")] * bool(self._given["refits"]),
-        ]
-        table = (100 * pd.concat(parts, axis=1)).map(lambda x: float(f"{x:.3g}"))
-        return table.rename_axis(columns=None).reset_index("noise_factor")
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as data that strict JSON can hold."""
-        own = {"relative_error": by_row(self._expected), "refitted": by_row(self._refitted)}
-        return plain(own | {"settings": self.options()} | self._verdict_dict())
-
-    def options(self) -> dict[str, Any]:
-        return dict(self._given)
-
-    def heading(self) -> str:
-        unit = self._point.problem.model.time_unit
-        return (
-            "Relative errors in percent, by sampling interval"
-            + f" in {unit}" * bool(unit)
-            + " and multiple of the noise"
-        )
-
-    def conclusion(self) -> str:
-        worst = self._expected.max(axis=1)
-        return (
-            f"The largest relative error runs from {format_percent(worst.min())} to "
-            f"{format_percent(worst.max())}."
-        )
-
-    def draw(self, figure: "Figure") -> None:
-        from jaxwwtp._analysis.design.plot import draw_sweep
-
-        label, factor = time_axis(self._point.problem.spec.runs[0])
-        draw_sweep(
-            figure,
-            100 * self._expected,
-            100 * self._refitted,
-            label.replace("time", "sampling interval"),
-            factor,
-        )

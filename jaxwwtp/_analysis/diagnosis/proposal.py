@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxwwtp._analysis.design.design import OptimalDesign, optimal_design
+from jaxwwtp._analysis.design.design import optimal_design
+from jaxwwtp._analysis.design.design_result import OptimalDesign
 from jaxwwtp._analysis.design.extra_outputs import ASSUMED_NOISE, errors_with_outputs
 from jaxwwtp._analysis.fit.prediction import has_curve
 from jaxwwtp._analysis.fit.result import Fit
@@ -13,43 +14,50 @@ from jaxwwtp._analysis.point.point import Point, point_of
 from jaxwwtp._common.errors import InputError
 from jaxwwtp._model.parameter import initial_name
 
-_CHANGE, _MOST_TIMES, _MOST_STATES, _MOST_WORK = 3.0, 60, 40, 1500
+_RANGE_FACTOR, _MOST_TIMES, _MOST_STATES, _MOST_WORK = 3.0, 60, 40, 1500
 
 
 class Proposal(NamedTuple):
-    """An experiment, and by parameter the output that would help most with the error it leaves."""
+    """What to measure next.
+
+    Attributes:
+        extra_outputs: By parameter, the further output that would help most, and the relative
+            error with it.
+        template: The name of the experiment that the design is based on.
+    """
 
     design: OptimalDesign | None
-    helpers: dict[str, tuple[str, float]]
+    extra_outputs: dict[str, tuple[str, float]]
+    template: str = ""
 
 
-def propose(fit: Fit, needy: list[str]) -> Proposal:
-    """What would shrink the errors of the `needy`."""
+def propose_experiment(fit: Fit, imprecise: list[str]) -> Proposal:
+    """What would shrink the errors of the `imprecise` parameters."""
     point, runs = point_of(fit, "diagnose"), fit.problem.spec.runs
-    if len(fit.problem.model.states) > _MOST_STATES:
+    if len(fit.problem.model.spec.states) > _MOST_STATES:
         raise InputError(
             "The model is large, so call `optimal_design` with the choices that are open."
         )
-    focus = [point.chosen.index(name) for name in needy]
+    focus = [point.chosen.index(name) for name in imprecise]
     squares = np.square(point_rows(point)[:, focus])
     shares = (squares / (squares.sum(axis=0) + 1e-300)).sum(axis=1)
     index = int(np.bincount(fit.problem.spec.observations.run, shares).argmax())
     if not has_curve(run := runs[index]):
         raise InputError("The outputs depend on columns of the data besides the time.")
-    errors, helpers = fit.stderr / np.abs(point.sizes), {}
+    errors, extra_outputs = fit.stderr / np.abs(point.sizes), {}
     extras = errors_with_outputs(point, ASSUMED_NOISE, index)[1] / np.abs(point.sizes)
-    for name in needy if len(extras) else ():
-        if extras[name].min() < errors[name] / 1.5:
-            helpers[name] = (extras[name].idxmin(), extras[name].min())
-    # A new run helps neither with a flaw of structure nor with another run's own value.
-    open_to_it = [
+    for name in imprecise:
+        if len(extras) and extras[name].min() < errors[name] / 1.5:
+            extra_outputs[name] = (extras[name].idxmin(), extras[name].min())
+    # A similar run cannot help an unidentifiable parameter, or one that belongs to another run.
+    improvable = [
         u.name
         for u in point.problem.spec.unknowns
-        if u.name in needy and u.name == u.quantity and np.isfinite(errors[u.name])
+        if u.name in imprecise and u.name == u.quantity and np.isfinite(errors[u.name])
     ]
     times = np.unique(run.observations.time)
-    if not open_to_it or times.size < 2:
-        return Proposal(None, helpers)
+    if not improvable or times.size < 2:
+        return Proposal(None, extra_outputs)
     count = min(times.size, _MOST_TIMES)
     design = optimal_design(
         fit,
@@ -59,10 +67,10 @@ def propose(fit: Fit, needy: list[str]) -> Proposal:
         experiment=run.name,
         initial=_ranges(fit, point, index),
         spacing=(times[-1] - times[0]) / (4 * count),
-        focus=open_to_it,
+        focus=improvable,
         starts=1,
     )
-    return Proposal(design, helpers)
+    return Proposal(design, extra_outputs, run.name)
 
 
 def _ranges(fit: Fit, point: Point, index: int) -> dict[str, tuple[float, float]]:
@@ -71,21 +79,23 @@ def _ranges(fit: Fit, point: Point, index: int) -> dict[str, tuple[float, float]
     estimated = {u.quantity for u in point.problem.spec.unknowns if index in u.runs}
     values = run.conditions.all_values()
     known = [
-        k for k in model.states if initial_name(k) not in estimated and values[initial_name(k)] > 0
+        k
+        for k in model.spec.states
+        if initial_name(k) not in estimated and values[initial_name(k)] > 0
     ]
     if (
         not known
         or run.conditions.mode != "initial"
-        or len(model.states) * len(known) * len(point.chosen) > _MOST_WORK
+        or len(model.spec.states) * len(known) * len(point.chosen) > _MOST_WORK
     ):
         return {}
     ends = fit.predict(run.observations.time.max(), run.name)
     ranges = {}
     for name in known:
-        start, bounds = values[initial_name(name)], model.states[name]
+        start, bounds = values[initial_name(name)], model.spec.states[name]
         used_up = ends[name].value.iloc[0] < start / 2
         ranges[name] = (
-            max(start / _CHANGE, bounds.lower),
-            min(start * (_CHANGE if used_up else 1), bounds.upper),
+            max(start / _RANGE_FACTOR, bounds.lower),
+            min(start * (_RANGE_FACTOR if used_up else 1), bounds.upper),
         )
     return {name: (low, high) for name, (low, high) in ranges.items() if low < high}

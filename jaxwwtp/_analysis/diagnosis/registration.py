@@ -1,7 +1,8 @@
 """The diagnosis in study files, the report and saved results."""
 
 from jaxwwtp._analysis.blocks import Block, figure_block, table_block
-from jaxwwtp._analysis.diagnosis.diagnosis import Diagnosis, diagnose
+from jaxwwtp._analysis.diagnosis.diagnosis import diagnose
+from jaxwwtp._analysis.diagnosis.result import Diagnosis
 from jaxwwtp._analysis.entry import Entry, calling
 from jaxwwtp._common.errors import Error
 from jaxwwtp._common.toml_files import Section

@@ -6,13 +6,11 @@ from typing import cast
 from pydantic import Field
 
 from jaxwwtp._analysis.entry import Entry, Job, StudyInputs, calling, require_option
-from jaxwwtp._analysis.identifiability.collinearity import (
-    NORMALISATIONS,
-    Collinearity,
-    collinearity,
-)
+from jaxwwtp._analysis.identifiability.collinearity import NORMALISATIONS, collinearity
+from jaxwwtp._analysis.identifiability.result import Collinearity
 from jaxwwtp._analysis.identifiability.structural.analysis import structural_identifiability
 from jaxwwtp._analysis.identifiability.structural.result import StructuralIdentifiability
+from jaxwwtp._analysis.point.names import parameter_names
 from jaxwwtp._analysis.point.section import ObservedSection
 from jaxwwtp._common.errors import InputError, require_known, saying
 from jaxwwtp._common.finding import Finding
@@ -50,7 +48,7 @@ def _plan_collinearity(table: CollinearitySection, inputs: StudyInputs) -> list[
     job = Job(lambda state: state.call(collinearity, arguments))
     if not table.select:
         return [job]
-    candidates = table.parameters or ()
+    candidates = parameter_names(inputs.problem, table.parameters or (), "parameters")
     require_known(candidates, inputs.problem.estimate, "The study", "estimated parameter")
     return [job._replace(before_fit=True, narrow=_narrowed)]
 

@@ -1,23 +1,22 @@
 """`monte_carlo`: how the uncertainty of parameters carries into the outputs."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxwwtp._analysis.bootstrap.result import Bootstrap
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.monte_carlo.propagation import Propagator, propagators
-from jaxwwtp._analysis.monte_carlo.result import Ensemble, MonteCarlo
-from jaxwwtp._analysis.monte_carlo.sources import SAMPLING, draw_values
-from jaxwwtp._analysis.monte_carlo.tally import Tally
+from jaxwwtp._analysis.monte_carlo.ensemble import summarise_ensemble
+from jaxwwtp._analysis.monte_carlo.propagation import propagators
+from jaxwwtp._analysis.monte_carlo.result import MonteCarlo
+from jaxwwtp._analysis.monte_carlo.sources import SAMPLING, Source, draw_values
+from jaxwwtp._analysis.point.names import output_names, require_elements
 from jaxwwtp._common.errors import (
     InputError,
-    SolveError,
     as_count,
     as_mapping,
-    as_names,
     as_number,
     require_choice,
     require_known,
@@ -26,22 +25,23 @@ from jaxwwtp._common.limits import as_samples
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._objective.batches.resuming import Folder, running_for
 from jaxwwtp._objective.problem import Problem
+from jaxwwtp._parallel.workers import Executor
 
 
 def monte_carlo(
     fit: Fit | Problem,
-    source: Any = None,
+    source: Source = None,
     samples: int = 1000,
     seed: int = 0,
     *,
-    times: Any = None,
+    times: ArrayLike | None = None,
     experiment: str | Experiment | None = None,
     sampling: str = "random",
-    correlation: Any = None,
+    correlation: ArrayLike | None = None,
     limits: Mapping[str, float] | None = None,
     outputs: Iterable[str] | None = None,
     progress: bool | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     vectorize: bool | None = None,
     checkpoint: Folder = None,
 ) -> MonteCarlo:
@@ -61,11 +61,27 @@ def monte_carlo(
         correlation: Rank correlations of the distributions, as a matrix or a DataFrame.
         limits: By output, a value whose chance of being exceeded the result is to show.
         outputs: What to summarise besides those with a limit; by default all, or for a plant
-            the measured ones.
+            the measured ones. An array's name stands for its elements.
         executor: A `concurrent.futures` executor or a Dask client; by default threads on all cores.
         vectorize: Whether to solve side by side on shared steps; by default for large jobs.
         checkpoint: A folder that keeps the finished chunks, from which the same call resumes.
         progress: Whether to show a progress bar; by default only in a terminal.
+
+    Returns:
+        The mean, sd and percentile bands of each output over time, and the chances of exceeding
+        limits.
+
+    Raises:
+        InputError: If a name is unknown, the source cannot be drawn from, or a parameter is
+            undetermined and has no distribution.
+        SolveError: If the model fails at the mean of the samples, or for almost all of them.
+
+    Example:
+        >>> data = pd.DataFrame({"t": [1, 2, 3, 5, 8, 12], "y": [19, 36, 49, 66, 83, 94]})
+        >>> fit = jw.fit(jw.Problem(jw.models.first_order(), jw.Experiment(data), ["y_max", "k"]))
+        >>> spread = jw.monte_carlo(fit, samples=200, times=[5, 20])
+        >>> spread.exceedance("y", 80).probability.tolist()
+        [0.0, 1.0]
     """
     if not isinstance(fit, Fit | Problem):
         raise InputError(f"monte_carlo takes a Fit or a Problem, not {type(fit).__name__}.")
@@ -79,24 +95,19 @@ def monte_carlo(
     limits = {
         k: as_number(x, f'The limit of "{k}"') for k, x in as_mapping(limits, "limits").items()
     }
-    require_known(limits, problem.model.outputs, "The model", "output")
-    usual = (
-        problem.spec.observations.output
-        if problem.model.spec.main_parameters
-        else problem.model.outputs
-    )
-    kept = tuple(
-        as_names([*as_names(usual if outputs is None else outputs, "outputs"), *limits], "")
-    )
-    require_known(kept or [""], problem.model.outputs, "The model", "output")
+    model = problem.model
+    require_elements(limits, model.spec.equations.output_packing, "limits")
+    require_known(limits, model.outputs, "The model", "output")
+    if outputs is None:
+        outputs = problem.spec.observations.output if model.spec.main_parameters else model.outputs
+    kept = tuple(dict.fromkeys([*output_names(model, outputs), *limits]))
+    if not kept:
+        raise InputError("`outputs` must name at least one output.")
     draws = draw_values(problem, fitted, source, correlation, samples, sampling, seed)
     theta = problem.spec.start if fitted is None else fitted.linearization.theta
     each = propagators(problem, theta, draws.values.columns, times, experiment, kept)
-    if (
-        unused := set(draws.values)
-        - {name for p in each for name in p.columns.values()}
-        - {*problem.spec.names}
-    ):
+    used = {name for p in each for name in p.columns.values()}
+    if unused := set(draws.values) - used - {*problem.spec.names}:
         raise InputError(
             f"The experiments set their own {unused.pop()}, so its samples have no effect."
         )
@@ -108,34 +119,12 @@ def monte_carlo(
     numbers = {"drawn values": draws.values}
     for p in each:
         schedule = jax.tree.leaves(p.run.conditions.schedule(np.sort(p.times), p.system.inputs))
-        numbers[f'run "{p.run.name}"'] = np.hstack([p.times, p.values, *map(np.ravel, schedule)])[
-            None
-        ]
+        conditions = np.hstack([p.times, p.values, *map(np.ravel, schedule)])
+        numbers[f'run "{p.run.name}"'] = conditions[None]
     running = running_for(problem, theta, (progress, executor, checkpoint), named, numbers)
-    ensembles = [
-        _ensemble(
-            p, *p.linear(centre, covariance), p.outputs(draws.values, running.part(i), vectorize)
-        )
-        for i, p in enumerate(each)
-    ]
+    ensembles = []
+    for i, propagator in enumerate(each):
+        value, sd = propagator.linear(centre, covariance)
+        chunks = propagator.outputs(draws.values, running.part(i), vectorize)
+        ensembles.append(summarise_ensemble(propagator, value, sd, chunks))
     return MonteCarlo(problem, fitted, source, draws, ensembles, settings, limits)
-
-
-def _ensemble(propagator: Propagator, value: Any, sd: Any, chunks: Iterable[Any]) -> Ensemble:
-    # An output that is undefined at some time, such as a ratio at the start, is no failure.
-    defined, tally = np.isfinite(value), Tally(value.size + value.shape[1])
-    for outputs in chunks:
-        outputs = outputs if defined.all() else np.where(defined, outputs, 0)
-        if not (solved := np.isfinite(outputs).reshape(len(outputs), -1).all(axis=1)).all():
-            outputs = outputs[solved]
-        peaks = [
-            course.max(axis=1) if known.all() else course.max(axis=1, where=known, initial=-1e30)
-            for course, known in zip(np.moveaxis(outputs, 2, 0), defined.T, strict=True)
-        ]
-        tally.add(np.column_stack([outputs.reshape(-1, value.size), *peaks]))
-    if tally.count < 2 or not defined[np.argmax(propagator.times)].any():
-        raise SolveError(
-            f'The model fails in "{propagator.run.name}" at the mean of the samples, or for almost '
-            "all of them. Narrow the distributions."
-        )
-    return Ensemble(propagator.run, propagator.times, propagator.system.outputs, tally, value, sd)

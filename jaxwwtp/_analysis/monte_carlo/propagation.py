@@ -1,12 +1,12 @@
 """One experiment's outputs for many samples of the parameters."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxwwtp._analysis.fit.prediction import chosen_run, require_curve
 from jaxwwtp._common.arrays import Floats
@@ -80,7 +80,7 @@ class Propagator:
         """The outputs at `centre`, and their sd by linear error propagation."""
         names, values = list(self.columns.values()), self.values.copy()
         values[list(self.columns)] = centre[names]
-        # In the shape of a fit's `predict`, whose compiled code it then shares.
+        # The arguments have the same shapes as in `Fit.predict`, so its compiled code is reused.
         conditions, (grid, positions) = self.run.conditions, sorted_and_padded(self.times)
         system = conditions.system(conditions.model.outputs, self.system.solver)
         schedule = conditions.schedule(grid, system.inputs)
@@ -91,19 +91,19 @@ class Propagator:
             stiff = replace(self.system, solver=implicit(self.system.solver))
             return replace(self, system=stiff, may_switch=False).linear(centre, covariance)
         kept = [system.outputs.index(name) for name in self.system.outputs]
-        outputs, slopes = (x[positions][:, kept] for x in jax.device_get(found[:2]))
-        slopes = slopes[..., : len(names)]
-        variance = ((slopes @ covariance.loc[names, names].to_numpy()) * slopes).sum(axis=-1)
+        outputs, jacobian = (x[positions][:, kept] for x in jax.device_get(found[:2]))
+        jacobian = jacobian[..., : len(names)]
+        variance = ((jacobian @ covariance.loc[names, names].to_numpy()) * jacobian).sum(axis=-1)
         return outputs, np.sqrt(np.maximum(variance, 0))
 
 
 def propagators(
     problem: Problem,
-    theta: Any,
-    names: Any,
-    times: Any,
+    theta: Floats,
+    names: Collection[str],
+    times: ArrayLike | None,
     experiment: str | Experiment | None,
-    outputs: Any = None,
+    outputs: tuple[str, ...] | None = None,
 ) -> list[Propagator]:
     """One for the chosen experiment, or for each. `names` are the columns of the samples."""
     model, found = problem.model, []
@@ -126,6 +126,8 @@ def propagators(
         grid = np.linspace(first, run.observations.time.max(), 101) if times is None else times
         system = run.conditions.system(outputs or model.outputs, problem.spec.solver)
         columns = {i: own[key] for i, key in enumerate(values) if key in own}
-        grid, fixed = as_times(grid, model), np.array([*values.values()])
-        found.append(Propagator(run, grid, system, fixed, columns, problem.spec.may_switch))
+        fixed = np.array([*values.values()])
+        found.append(
+            Propagator(run, as_times(grid, model), system, fixed, columns, problem.spec.may_switch)
+        )
     return found

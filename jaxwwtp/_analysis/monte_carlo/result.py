@@ -1,8 +1,8 @@
 """The result of a Monte Carlo run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,36 +11,19 @@ from scipy import stats
 from jaxwwtp._analysis.fit.panels import panel_title, time_axis
 from jaxwwtp._analysis.fit.prediction import by_experiment
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.intervals.findings import inherited_findings, t_widening
-from jaxwwtp._analysis.monte_carlo.sources import Draws
-from jaxwwtp._analysis.monte_carlo.tally import Tally
+from jaxwwtp._analysis.monte_carlo.ensemble import Ensemble
+from jaxwwtp._analysis.monte_carlo.findings import sampling_findings, source_findings
+from jaxwwtp._analysis.monte_carlo.sources import Draws, Source
+from jaxwwtp._analysis.point.panels import with_unit
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import as_level, as_number, listed, require_known
 from jaxwwtp._common.finding import Finding, gravest_first
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._common.result import Result
-from jaxwwtp._common.text import format_percent
-from jaxwwtp._experiment.run import Run
 from jaxwwtp._objective.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-class Ensemble(NamedTuple):
-    """One experiment. The tally has a column for each time and output, then one for each peak."""
-
-    run: Run
-    times: Any
-    outputs: tuple[str, ...]
-    tally: Tally
-    linear_value: Any
-    linear_sd: Any
-
-    def frame(self, values: Any) -> pd.DataFrame:
-        """Values in the order of the tally, as time by output."""
-        grid = np.ravel(values)[: self.linear_value.size].reshape(self.linear_value.shape)
-        grid = np.where(np.isfinite(self.linear_value), grid, np.nan)
-        return pd.DataFrame(grid, pd.Index(self.times, name="time"), self.outputs)
 
 
 class MonteCarlo(Result):
@@ -55,10 +38,10 @@ class MonteCarlo(Result):
         self,
         problem: Problem,
         fit: Fit | None,
-        source: Any,
+        source: Source,
         draws: Draws,
         ensembles: list[Ensemble],
-        settings: dict[str, Any],
+        settings: Record,
         limits: dict[str, float],
     ) -> None:
         self._problem, self._fit, self._source = problem, fit, source
@@ -83,50 +66,49 @@ class MonteCarlo(Result):
     @property
     def failed(self) -> int:
         """How many solves failed, and are left out."""
-        return sum(len(self._draws.values) - ensemble.tally.count for ensemble in self._ensembles)
+        return sum(len(self._draws.values) - ensemble.summary.count for ensemble in self._ensembles)
 
     @property
     def mean(self) -> pd.DataFrame:
         """Each output's mean."""
-        return self._each(lambda e: e.tally.mean)
+        return self._each(lambda e: e.summary.mean)
 
     @property
     def sd(self) -> pd.DataFrame:
         """Each output's standard deviation."""
-        return self._each(lambda e: e.tally.sd)
+        return self._each(lambda e: e.summary.sd)
 
     @property
     def error(self) -> pd.DataFrame:
         """The Monte Carlo error of the mean; an upper estimate for "lhs" and "sobol"."""
-        return self._each(lambda e: e.tally.sd / np.sqrt(self._independent(e)))
+        return self._each(lambda e: e.summary.sd / np.sqrt(e.independent_samples(self._draws)))
 
     def bands(self, level: float = 0.95) -> pd.DataFrame:
         """By output: `mean`, `sd`, `median`, and the percentiles `lower` and `upper`.
 
         `error` is the larger Monte Carlo error of those two. `linear_lower` and `linear_upper` are
         the band by linear error propagation.
+
+        Args:
+            level: The share of the samples between `lower` and `upper`.
         """
         tail = (1 - as_level(level)) / 2
         z = stats.norm.isf(tail)
 
-        def error(e: Ensemble) -> Any:
-            step = min(np.sqrt(tail * (1 - tail) / self._independent(e)), tail)
-            return (
-                np.maximum(
-                    *(
-                        e.tally.quantile(x + step) - e.tally.quantile(x - step)
-                        for x in (tail, 1 - tail)
-                    )
-                )
-                / 2
+        def error(e: Ensemble) -> Floats:
+            step = min(np.sqrt(tail * (1 - tail) / e.independent_samples(self._draws)), tail)
+            lower, upper = (
+                e.summary.quantile(x + step) - e.summary.quantile(x - step)
+                for x in (tail, 1 - tail)
             )
+            return np.maximum(lower, upper) / 2
 
         parts = {
             "mean": self.mean,
             "sd": self.sd,
-            "median": self._each(lambda e: e.tally.quantile(0.5)),
-            "lower": self._each(lambda e: e.tally.quantile(tail)),
-            "upper": self._each(lambda e: e.tally.quantile(1 - tail)),
+            "median": self._each(lambda e: e.summary.quantile(0.5)),
+            "lower": self._each(lambda e: e.summary.quantile(tail)),
+            "upper": self._each(lambda e: e.summary.quantile(1 - tail)),
             "error": self._each(error),
             "linear_lower": self._each(lambda e: e.linear_value - z * e.linear_sd),
             "linear_upper": self._each(lambda e: e.linear_value + z * e.linear_sd),
@@ -135,7 +117,12 @@ class MonteCarlo(Result):
         return table[[(output, name) for output in self._outputs for name in parts]]
 
     def exceedance(self, output: str, limit: float) -> pd.DataFrame:
-        """The `probability` that an output is above a limit at each time, with its `error`."""
+        """The `probability` that an output is above a limit at each time, with its `error`.
+
+        Args:
+            output: The name of an output, or of an element of one.
+            limit: In the unit of that output.
+        """
         at, step = self._position(output), len(self._outputs)
         frames = {
             e.run.name: self._chance(
@@ -146,7 +133,12 @@ class MonteCarlo(Result):
         return by_experiment(frames)
 
     def ever_exceeds(self, output: str, limit: float) -> pd.DataFrame:
-        """By experiment, the `probability` that an output is above a limit at any of the times."""
+        """By experiment, the `probability` that an output is above a limit at any of the times.
+
+        Args:
+            output: The name of an output, or of an element of one.
+            limit: In the unit of that output.
+        """
         at = self._position(output) - len(self._outputs)
         rows = [
             self._chance(e, limit, [at], pd.Index([e.run.name], name="experiment"))
@@ -167,23 +159,12 @@ class MonteCarlo(Result):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        behind = [f for f in getattr(self._source, "findings", ()) if f.severity != "note"]
-        if self._fit is not None and "covariance" in self._draws.origin:
-            behind = list(inherited_findings(self._fit))
-            dof = self._fit.linearization.effective_dof.min()
-            if (widening := t_widening(dof)) > 1.1:
-                message = (
-                    "The covariance takes the estimated noise level as exact. With so few points, "
-                    f"the bands should be up to {widening:.2g} times as wide; draw from `mcmc`."
-                )
-                behind.append(Finding("few_points", "warning", message))
-            if not self._fit.converged:
-                behind.append(Finding("not_converged", "failure", "The fit is not at an optimum."))
-        return gravest_first([*self._review(), *behind])
+        own = sampling_findings(self._problem, self._fit, self._draws, self._ensembles)
+        return gravest_first([*own, *source_findings(self._fit, self._source, self._draws)])
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
-        bands: dict[str, Any] = {}
+        bands: dict[str, Record] = {}
         for name, output, band in self._series():
             bands.setdefault(name, {})[output] = band.reset_index().to_dict("list")
         limits = {k: {"limit": x, "ever": self.ever_exceeds(k, x)} for k, x in self._limits.items()}
@@ -206,59 +187,25 @@ class MonteCarlo(Result):
         ]
         return iter(varying or found)
 
-    def _each(self, values: Callable[[Ensemble], Any]) -> pd.DataFrame:
+    def _each(self, values: Callable[[Ensemble], Floats]) -> pd.DataFrame:
         return by_experiment({e.run.name: e.frame(values(e)) for e in self._ensembles})
-
-    def _independent(self, ensemble: Ensemble) -> int:
-        """Using a given sample twice adds nothing."""
-        given = getattr(self._source, "samples", self._source)
-        return min(
-            ensemble.tally.count,
-            len(given) if isinstance(given, pd.DataFrame) else ensemble.tally.count,
-        )
 
     def _position(self, output: str) -> int:
         require_known([output], self._outputs, "This Monte Carlo run", "output")
         return self._outputs.index(output)
 
     def _chance(
-        self, ensemble: Ensemble, limit: float, columns: Any, index: pd.Index
+        self, ensemble: Ensemble, limit: float, columns: Iterable[int], index: pd.Index
     ) -> pd.DataFrame:
-        share, count = (
-            ensemble.tally.above(as_number(limit, "limit"), list(columns)),
-            self._independent(ensemble),
-        )
-        # Never zero: that no sample exceeds a limit does not prove that none would.
+        share = ensemble.summary.above(as_number(limit, "limit"), list(columns))
+        count = ensemble.independent_samples(self._draws)
+        # Laplace's rule of succession keeps the error above zero when no sample exceeds the limit.
         guarded = (share * count + 1) / (count + 2)
         return pd.DataFrame(
             {"probability": share, "error": np.sqrt(guarded * (1 - guarded) / count)}, index
         )
 
-    def _review(self) -> Iterator[Finding]:
-        total = len(self._draws.values) * len(self._ensembles)
-        if self.failed:
-            message = (
-                f"{self.failed:,} of {total:,} solves failed and are left out, which may narrow "
-                "the bands."
-            )
-            yield Finding(
-                "failed_solves", "warning" if self.failed > 0.005 * total else "note", message
-            )
-        if (
-            self._fit is not None
-            and (held := self._problem.spec.names.difference(self._draws.values.columns)).size
-        ):
-            message = f"The samples lack {listed(held)}, so the bands leave out that uncertainty."
-            yield Finding("held_fixed", "warning", message)
-        if self._draws.cut_off > 0.025:
-            message = f"The bounds cut off {format_percent(self._draws.cut_off)} of a distribution."
-            yield Finding("cut_off", "warning", message)
-        if min(map(self._independent, self._ensembles)) < 200:
-            yield Finding(
-                "few_samples", "warning", "There are too few samples to place a 95% band."
-            )
-
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Record:
         return self._given
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -266,10 +213,10 @@ class MonteCarlo(Result):
         return {"bands": pd.concat(bands, names=["experiment", "output"])}
 
     def heading(self) -> str:
-        unit = self._problem.model.time_unit
+        time = with_unit("time", self._problem.model.time_unit)
         return (
             f"Monte Carlo with {len(self._draws.values):,} samples from {self._draws.origin}: each "
-            f"output at the time{f' ({unit})' * bool(unit)} when it is least certain, with "
+            f"output at the {time} when it is least certain, with "
             "its 95% band and the Monte Carlo error of that"
         )
 
@@ -288,9 +235,8 @@ class MonteCarlo(Result):
             apart = np.maximum(
                 abs(band.lower - band.linear_lower), abs(band.upper - band.linear_upper)
             )
-            differ += [output] * bool(
-                (apart - 3 * band.error).max() > 0.1 * (band.upper - band.lower).max()
-            )
+            if (apart - 3 * band.error).max() > 0.1 * (band.upper - band.lower).max():
+                differ.append(output)
         if differ:
             return (
                 f"The linear band misleads for {listed(dict.fromkeys(differ))}; use the "
@@ -308,7 +254,7 @@ class MonteCarlo(Result):
             series = [entry for entry in series if entry[1] in asked] or series
         for name, output, band in series:
             (label, factor), unit = time_axis(runs[name]), self._problem.spec.units[output]
-            y_label = f"{output} ({unit})" if unit else output
+            y_label = with_unit(output, unit)
             timed, limit = band.set_axis(band.index * factor), self._limits.get(output)
             panels.append((panel_title(runs[name]), label, y_label, timed, limit))
         draw_bands(figure, panels)

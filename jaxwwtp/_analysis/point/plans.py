@@ -26,8 +26,8 @@ def with_experiment(point: Point, experiment: Experiment) -> Point:
 def with_run(point: Point, run: Run, like: int | None = None) -> Point:
     """The point with `run` as its last.
 
-    What each experiment has its own estimate of is unknown in the new one too, unless that sets it.
-    It is expected to be as in the run at the position `like`.
+    A quantity that is estimated per experiment gets a new unknown for `run`, unless `run` sets it.
+    That unknown takes its value from the run at the position `like`.
     """
     index, own = len(point.problem.spec.runs), {*run.conditions.values, *run.conditions.inputs}
     unknowns, separate = [], {}

@@ -1,10 +1,10 @@
 """A problem at given values: what every analysis here starts from, with or without data."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import jax
 import numpy as np
@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from jaxwwtp._analysis.fit.prediction import require_curve
 from jaxwwtp._analysis.fit.result import Fit
+from jaxwwtp._analysis.point.names import output_names, parameter_names
 from jaxwwtp._common.arrays import Floats
-from jaxwwtp._common.errors import InputError, as_names, listed, require_known, saying
+from jaxwwtp._common.errors import InputError, listed, saying
 from jaxwwtp._common.finding import Finding
-from jaxwwtp._common.result import Result
 from jaxwwtp._experiment.run import Run, resampled
 from jaxwwtp._objective.batches.solves import Solves
 from jaxwwtp._objective.failure import failure_at
@@ -36,16 +36,20 @@ class Point:
         origin: The problem as the user gave it.
         fit: Where the values and the noise levels come from, if there is one.
         chosen: The unknowns to analyse; the others keep their values.
+        known_linearization: What `linearized` gives, if that has been computed already.
+        noise_override: Noise parameters to use in place of the given or fitted ones.
     """
 
     problem: Problem
     origin: Problem
     fit: Fit | None
     chosen: tuple[str, ...]
+    known_linearization: tuple[Floats, Floats] | None = None
+    noise_override: NoiseParameters | None = None
 
     @property
     def objective(self) -> FlatObjective:
-        """The problem's."""
+        """The problem's objective."""
         return self.problem.spec.objective
 
     @property
@@ -95,6 +99,8 @@ class Point:
     @cached_property
     def linearized(self) -> tuple[Floats, Floats]:
         """The predictions, and their Jacobian for the chosen."""
+        if self.known_linearization is not None:
+            return self.known_linearization
         predicted, jacobian = jax.device_get(
             compiled_linearize(self.objective.predictor, self.theta)
         )
@@ -117,6 +123,8 @@ class Point:
     @cached_property
     def noise_parameters(self) -> NoiseParameters:
         """Each noise group's parameters, as given or as fitted; NaN where there are none."""
+        if self.noise_override is not None:
+            return self.noise_override
         spec, noise = self.problem.spec, self.objective.noise
         found = {name: np.where(x > 0, x, np.nan) for name, x in noise.known.items()}
         for i, group in enumerate(spec.noise_groups):
@@ -132,11 +140,8 @@ class Point:
         """What the fit found for an output under a run's noise model, in that run if it is one."""
         if self.fit is None:
             return {}
-        fitted, runs, data = (
-            self.fit.linearization,
-            self.origin.spec.runs,
-            self.origin.spec.observations,
-        )
+        fitted = self.fit.linearization
+        runs, data = self.origin.spec.runs, self.origin.spec.observations
         alike = [i for i, other in enumerate(runs) if other.noise is run.noise]
         same = [i for i in alike if runs[i].experiment is run.experiment]
         measured = (data.output == output) | run.noise.is_pooled(output)
@@ -155,19 +160,19 @@ class Point:
     def with_runs(self, runs: Sequence[Run], unknowns: Sequence[Unknown] | None = None) -> Self:
         """This point, observed in other runs."""
         unknowns = self.problem.spec.unknowns if unknowns is None else unknowns
+        problem = problem_of(self.problem.spec.with_runs(runs, unknowns))
         return dataclasses.replace(
-            self, problem=problem_of(self.problem.spec.with_runs(runs, unknowns))
+            self, problem=problem, known_linearization=None, noise_override=None
         )
 
-    def observing(self, times: Any, outputs: Any) -> Self:
+    def observing(self, times: object, outputs: object) -> Self:
         """Each experiment at other times or with other outputs; None keeps its own."""
         if times is None and outputs is None:
             return self
         model, runs = self.problem.model, []
-        names = None if outputs is None else as_names(outputs, "outputs")
+        names = None if outputs is None else output_names(model, outputs)
         if names == []:
             raise InputError("`outputs` must name at least one output.")
-        require_known(names or (), model.outputs, f'The model "{model.name}"', "output")
         for run in self.problem.spec.runs:
             require_curve(run)
             own = run.observations
@@ -178,19 +183,19 @@ class Point:
     def remarks(self) -> Iterator[Finding]:
         """What a reader should know about the values."""
         if self.fit is not None and not self.fit.converged:
-            message = "The fit is not at an optimum, so this describes other values than the best."
-            yield Finding("not_at_optimum", "warning", message)
+            cause = "The fit is not at an optimum, so this describes other values than the best."
+            yield Finding("not_at_optimum", "warning", cause=cause)
         if (zero := self.names[self.values == 0]).size:
             sizes = listed(f"{size:g}" for size in self.sizes[self.values == 0])
-            message = f"{saying(zero, 'is', 'are')} zero, so relative changes are taken on {sizes}."
-            yield Finding("zero_value", "note", message)
+            cause = f"{saying(zero, 'is', 'are')} zero, so relative changes are taken on {sizes}."
+            yield Finding("zero_value", "note", cause=cause)
         about_model = self.origin.model.spec.notes
         yield from (
             f for f in self.origin.spec.findings if f.code == "synthetic" or f in about_model
         )
 
 
-def point_of(subject: Problem | Fit, analysis: str, parameters: Any = None) -> Point:
+def point_of(subject: Problem | Fit, analysis: str, parameters: object = None) -> Point:
     """A fit at its estimates or a problem at its starts. `parameters` may name fixed values too."""
     if not isinstance(subject, Problem | Fit):
         raise InputError(f"{analysis} takes a Problem or a Fit, not {type(subject).__name__}.")
@@ -200,10 +205,15 @@ def point_of(subject: Problem | Fit, analysis: str, parameters: Any = None) -> P
         unknowns = [
             _at(unknown, x) for unknown, x in zip(unknowns, fit.linearization.theta, strict=True)
         ]
-    chosen = list(origin.spec.names) if parameters is None else as_names(parameters, "parameters")
+    chosen = (
+        list(origin.spec.names)
+        if parameters is None
+        else parameter_names(origin, parameters, "parameters")
+    )
     if not chosen:
         raise InputError("`parameters` must name at least one parameter.")
-    for name in (added := [name for name in chosen if name not in origin.spec.names]):
+    added = [name for name in chosen if name not in origin.spec.names]
+    for name in added:
         if own := [f'"{u.name}"' for u in unknowns if u.quantity == name]:
             raise InputError(f"{name} has an estimate for each experiment: {listed(own)}.")
     if added:
@@ -212,35 +222,11 @@ def point_of(subject: Problem | Fit, analysis: str, parameters: Any = None) -> P
         problem_of(origin.spec.with_runs(origin.spec.runs, unknowns)), origin, fit, tuple(chosen)
     )
     if fit is not None and not added:  # The fit has them, which saves a compilation.
-        point.__dict__["linearized"] = (
-            fit.linearization.predicted,
-            fit.linearization.jacobian[:, point.columns],
-        )
+        known = fit.linearization.predicted, fit.linearization.jacobian[:, point.columns]
+        return dataclasses.replace(point, known_linearization=known)
     return point
 
 
 def _at(unknown: Unknown, value: float) -> Unknown:
     start = dataclasses.replace(unknown.start, value=value)
     return dataclasses.replace(unknown, start=start, nominal=float(value))
-
-
-class PointResult(Result):
-    """An analysis of a problem or a fit."""
-
-    _point: Point
-
-    @property
-    def fit(self) -> Fit | None:
-        """The fit that was analysed, or None for a problem at its start values."""
-        return self._point.fit
-
-    @property
-    def problem(self) -> Problem:
-        """The problem that was analysed."""
-        return self._point.origin
-
-
-def by_row(frame: pd.DataFrame) -> Mapping[str, Any]:
-    """A table with a composite index as columns of plain lists."""
-    keys = frame.index.to_frame(index=False).to_dict("list")
-    return {**keys, "values": frame.to_dict("list")}

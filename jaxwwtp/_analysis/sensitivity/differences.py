@@ -18,8 +18,9 @@ def difference_jacobian(point: Point, method: str, step: float) -> Floats:
     high, low = (point.values + side * changes for side in STENCILS[method])
     values = np.vstack([high, low])
     predicted = point.predict(values, len(values))
-    for failed in np.flatnonzero(~np.isfinite(predicted).all(axis=1)):
-        raise failure_at(point.problem.spec, point.with_values(values[failed]))
+    failed = np.flatnonzero(~np.isfinite(predicted).all(axis=1))
+    if failed.size:
+        raise failure_at(point.problem.spec, point.with_values(values[failed[0]]))
     above, below = np.split(predicted, 2)
     with np.errstate(invalid="ignore", divide="ignore"):  # A step can vanish in rounding.
         return np.asarray((above - below).T / np.diag(high - low))

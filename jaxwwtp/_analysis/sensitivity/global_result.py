@@ -3,25 +3,25 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from jaxwwtp._analysis.point.panels import series_panels
-from jaxwwtp._analysis.point.point import Point, PointResult, by_row
-from jaxwwtp._common.arrays import Floats
+from jaxwwtp._analysis.point.point import Point
+from jaxwwtp._analysis.point.result import PointResult, by_row
+from jaxwwtp._analysis.sensitivity.findings import global_findings
+from jaxwwtp._common.arrays import Flags, Floats
 from jaxwwtp._common.errors import (
     SolveError,
     as_level,
-    counted,
     listed,
     require_choice,
-    saying,
 )
 from jaxwwtp._common.finding import Finding, gravest_first
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,7 @@ class GlobalSensitivity(PointResult):
         point: Point,
         centre: Floats,
         sums: dict[str, Floats],
-        settings: dict[str, Any],
+        settings: Record,
         cut_off: dict[str, float],
     ) -> None:
         self._cut_off = cut_off
@@ -65,12 +65,20 @@ class GlobalSensitivity(PointResult):
             ]
 
     def over_time(self, statistic: str | None = None) -> pd.DataFrame:
-        """A statistic by experiment, output and time; NaN where the output does not vary."""
+        """A statistic by experiment, output and time; NaN where the output does not vary.
+
+        Args:
+            statistic: Such as "first_order"; by default the one that ranks the parameters.
+        """
         values = np.where(self._varies[:, None], self._cells[self._named(statistic)], np.nan)
         return pd.DataFrame(values, self._point.cells, self._point.names)
 
     def by_output(self, statistic: str | None = None) -> pd.DataFrame:
-        """A statistic for each output, with each time weighted by the output's variance there."""
+        """A statistic for each output, with each time weighted by the output's variance there.
+
+        Args:
+            statistic: Such as "first_order"; by default the one that ranks the parameters.
+        """
         return self._by_output(self._variance, self._cells, self._named(statistic)).T
 
     def plot_over_time(self) -> "Figure":
@@ -81,7 +89,12 @@ class GlobalSensitivity(PointResult):
         return figure
 
     def intervals(self, level: float = 0.95, statistic: str | None = None) -> pd.DataFrame:
-        """The sampling error of a statistic, by the jackknife over eight blocks."""
+        """The sampling error of a statistic, by the jackknife over eight blocks.
+
+        Args:
+            level: The confidence level.
+            statistic: Such as "first_order"; by default the one that ranks the parameters.
+        """
         name = self._named(statistic)
         spread = np.std([each[name] for each in self._without_each], axis=0) * np.sqrt(BLOCKS - 1)
         half = stats.t.isf((1 - as_level(level)) / 2, BLOCKS - 1) * spread
@@ -92,25 +105,16 @@ class GlobalSensitivity(PointResult):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        findings = [f for f in self._point.remarks() if f.code == "synthetic"]
-        if failed := self._given["samples"] - self._solved:
-            message = (
-                f"{counted(failed, 'sample')} had a solve that failed and were left out, which "
-                "biases the indices. Narrow the bounds or the distributions."
-            )
-            findings.append(Finding("failed_solves", "warning", message))
-        if cut := [f"{x:.0%} of that of {name}" for name, x in self._cut_off.items() if x > 0.05]:
-            message = f"The bounds cut off part of a distribution: {listed(cut)}. Widen them."
-            findings.append(Finding("cut_off", "warning", message))
-        outputs = self._point.cells.get_level_values("output")
-        if constant := [name for name in outputs.unique() if name not in outputs[self._varies]]:
-            message = f"{saying(constant, 'does', 'do')} not vary with these parameters."
-            findings.append(Finding("constant_output", "note", message))
-        limits, size = self.intervals(), self._ranked.abs().max()
-        if (half := (limits.upper - limits.lower).max() / 2) > 0.2 * size:
-            message = f"The indices are uncertain by up to {half:.2g}. Use more samples."
-            findings.append(Finding("few_samples", "warning", message))
-        return gravest_first([*findings, *self._checks()])
+        limits = self.intervals()
+        shared = global_findings(
+            self._point,
+            failed=self._given["samples"] - self._solved,
+            cut_off=self._cut_off,
+            varies=self._varies,
+            half_width=(limits.upper - limits.lower).max() / 2,
+            largest_index=self._ranked.abs().max(),
+        )
+        return gravest_first([*shared, *self._checks()])
 
     def table(self) -> pd.DataFrame:
         """Each statistic with the half-width of its 95% interval, the most influential first."""
@@ -120,9 +124,9 @@ class GlobalSensitivity(PointResult):
             columns[f"{name}_error"] = self.intervals(statistic=name).upper - self._overall[name]
         return pd.DataFrame(columns).loc[self._ranked.index].round(4)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
-        own: dict[str, Any] = {name: self._overall[name] for name in self._statistics}
+        own: Record = {name: self._overall[name] for name in self._statistics}
         own["intervals"] = {name: self.intervals(statistic=name) for name in self._statistics}
         own["over_time"] = {name: by_row(self.over_time(name)) for name in self._statistics}
         return plain(own | {"settings": self.options()} | self._verdict_dict())
@@ -139,7 +143,7 @@ class GlobalSensitivity(PointResult):
         yield from ()
 
     @cached_property
-    def _varies(self) -> Any:
+    def _varies(self) -> Flags:
         """Where the outputs vary by more than the solver's error."""
         size = pd.Series(np.abs(self._centre) + np.sqrt(self._variance))
         peak = size.groupby(self._point.cells.codes[1]).transform("max").to_numpy()
@@ -166,7 +170,7 @@ class GlobalSensitivity(PointResult):
     def _ranked(self) -> pd.Series:
         return self._overall[self._statistics[-1]].sort_values(ascending=False, key=np.abs)
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Record:
         return dict(self._given)
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -177,12 +181,9 @@ class GlobalSensitivity(PointResult):
         if ranked.isna().all():
             return "The outputs depend on none of these parameters."
         weak = ranked.index[ranked < 0.02 * ranked.max()]
-        return (
-            "Over these ranges the outputs depend most on "
-            f"{listed(ranked.index[ranked > ranked.max() / 2])}"
-            + f", and hardly on {listed(weak)}" * bool(weak.size)
-            + "."
-        )
+        leaders = listed(ranked.index[ranked > ranked.max() / 2])
+        hardly = f", and hardly on {listed(weak)}" if weak.size else ""
+        return f"Over these ranges the outputs depend most on {leaders}{hardly}."
 
     def draw(self, figure: "Figure") -> None:
         from jaxwwtp._plots.bars import draw_bars

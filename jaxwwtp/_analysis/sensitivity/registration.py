@@ -9,6 +9,7 @@ from jaxwwtp._analysis.point.section import ObservedSection
 from jaxwwtp._analysis.sensitivity import global_methods, local
 from jaxwwtp._analysis.sensitivity.global_result import GlobalSensitivity
 from jaxwwtp._analysis.sensitivity.global_sensitivity import global_sensitivity
+from jaxwwtp._analysis.sensitivity.local_result import Sensitivity
 from jaxwwtp._common.plain import Record
 from jaxwwtp._schema.distributions import Distribution, scipy_distributions
 
@@ -54,7 +55,7 @@ def _global_blocks(result: GlobalSensitivity) -> list[Block]:
 
 
 SENSITIVITY = Entry(
-    "sensitivity", SensitivitySection, _plan_local, needs="problem", result=local.Sensitivity
+    "sensitivity", SensitivitySection, _plan_local, needs="problem", result=Sensitivity
 )
 GLOBAL_SENSITIVITY = Entry(
     "global_sensitivity",

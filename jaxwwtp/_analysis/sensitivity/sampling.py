@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from scipy import stats
 
-from jaxwwtp._analysis.monte_carlo.sources import within_bounds
+from jaxwwtp._analysis.monte_carlo.sources import Distribution, truncated_quantiles
 from jaxwwtp._analysis.point.point import Point
-from jaxwwtp._common.arrays import Floats
+from jaxwwtp._common.arrays import Floats, Ints
 from jaxwwtp._common.errors import InputError, listed
 from jaxwwtp._objective.batches.solves import Solves
 from jaxwwtp._parallel.chunks import Running, map_chunks
@@ -24,15 +24,17 @@ class Sampler:
     """Solves groups of points of the unit cube, chunk by chunk."""
 
     point: Point
-    laws: tuple[Any, ...]
+    distributions: tuple[Distribution, ...]
 
     def values(self, cube: Floats) -> Floats:
         """The parameter values at quantiles, which are along the last axis."""
         starts = [self.point.problem.estimate[name] for name in self.point.chosen]
         columns = [
-            within_bounds(name, law, start, np.clip(cube[..., j], 1e-12, 1 - 1e-12))[0]
-            for j, (name, law, start) in enumerate(
-                zip(self.point.chosen, self.laws, starts, strict=True)
+            truncated_quantiles(name, distribution, start, np.clip(cube[..., j], 1e-12, 1 - 1e-12))[
+                0
+            ]
+            for j, (name, distribution, start) in enumerate(
+                zip(self.point.chosen, self.distributions, starts, strict=True)
             )
         ]
         return np.stack(columns, axis=-1)
@@ -40,8 +42,8 @@ class Sampler:
     def cut_off(self) -> dict[str, float]:
         """The share of each distribution that lies outside the bounds."""
         return {
-            name: within_bounds(name, law, self.point.problem.estimate[name], 0.5)[1]
-            for name, law in zip(self.point.chosen, self.laws, strict=True)
+            name: truncated_quantiles(name, distribution, self.point.problem.estimate[name], 0.5)[1]
+            for name, distribution in zip(self.point.chosen, self.distributions, strict=True)
         }
 
     def _capacity(self, size: int) -> int:
@@ -55,7 +57,7 @@ class Sampler:
     def summaries(
         self,
         values: Floats,
-        summarise: Callable[[Any, Floats], T],
+        summarise: Callable[[Ints, Floats], T],
         label: str,
         running: Running,
         vectorize: bool | None,
@@ -86,7 +88,7 @@ class Sampler:
         return map_chunks(work, count, self._capacity(size), True, label, running)
 
 
-def distributions_of(point: Point, given: Mapping[str, Any]) -> tuple[Any, ...]:
+def distributions_of(point: Point, given: Mapping[str, Distribution]) -> tuple[Distribution, ...]:
     """The given distribution of each chosen unknown, or else a uniform one over its bounds."""
     starts = {name: point.problem.estimate[name] for name in point.chosen if name not in given}
     if unbounded := [name for name, s in starts.items() if np.isinf(s.upper - s.lower)]:

@@ -155,6 +155,7 @@ def _rank_test(point: Point, parts: list[Expansion], samples: Samples) -> RankTe
     return RankTest(
         rank=rank,
         terms=samples.terms,
+        dosed=any(part.dosed for part in parts),
         arithmetic=arithmetic.description,
         partners={
             names[j]: [names[i] for i in np.flatnonzero(moved[moved[:, j]].any(axis=0)) if i != j]

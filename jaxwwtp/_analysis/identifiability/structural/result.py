@@ -9,7 +9,8 @@ import pandas as pd
 
 from jaxwwtp._analysis.identifiability.structural.series import Expansion
 from jaxwwtp._analysis.identifiability.structural.solving import Solutions
-from jaxwwtp._analysis.point.point import Point, PointResult
+from jaxwwtp._analysis.point.point import Point
+from jaxwwtp._analysis.point.result import PointResult
 from jaxwwtp._common.errors import counted, listed, saying
 from jaxwwtp._common.finding import Finding, gravest_first
 from jaxwwtp._common.plain import Record, plain
@@ -25,6 +26,7 @@ class RankTest(NamedTuple):
         terms: How many Taylor coefficients reach the rank.
         partners: For each unidentifiable name, those whose changes can make up for its own.
         combinations: Each as text, with the names in it.
+        dosed: Whether an experiment has a dose, which the test moves to the start.
     """
 
     rank: int
@@ -34,6 +36,7 @@ class RankTest(NamedTuple):
     to_fix: list[str]
     symmetries: list[dict[str, float]]
     combinations: dict[str, list[str]]
+    dosed: bool
 
 
 class StructuralIdentifiability(PointResult):
@@ -55,7 +58,6 @@ class StructuralIdentifiability(PointResult):
     ) -> None:
         self._point, self._solutions, self._limit = point, solutions, time_limit
         self.rank_test = rank_test  # for the package's own use
-        self._dosed = any(part.dosed for part in parts)
         self._inputs = sorted({name for part in parts for name in part.inputs})
         self._guards = sorted({guard for part in parts for guard in part.guards})
 
@@ -142,7 +144,7 @@ class StructuralIdentifiability(PointResult):
         if deficient:
             cause = f"No data on these outputs can determine {listed(self.rank_test.partners)}."
             yield Finding("unidentifiable", "failure", cause=cause)
-        if deficient and self._dosed:
+        if deficient and self.rank_test.dosed:
             yield Finding(
                 "doses_moved",
                 "warning",

@@ -1,33 +1,32 @@
 """The distributions of many quantities, in memory that does not grow with the samples."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from jaxwwtp._common.arrays import Floats
 
-KEPT = 2048
-_KNOTS, _WIDE, _NARROW = 400, 2**12, 16
+_BUFFER_ROWS = 2048
+_KNOTS, _MANY_COLUMNS, _BLOCK_COLUMNS = 400, 2**12, 16
 
 
-class Tally:
+class StreamingSummary:
     """Means, variances and distributions by column.
 
-    The first rows, `KEPT` or more, are kept as they are. Past that, each column has counts
-    between knots at the quantiles of those rows, which are denser in the tails.
+    The first rows, `_BUFFER_ROWS` or more, are kept as they are. Past that, each column has a
+    histogram whose knots are quantiles of those first rows, and lie closer in the tails.
     """
 
     def __init__(self, width: int) -> None:
         self.count, self.mean, self._squares = 0, np.zeros(width), np.zeros(width)
         self._least, self._greatest = np.full(width, np.inf), np.full(width, -np.inf)
-        # A plant has so many columns that its rows are kept in single precision, from an origin.
-        is_wide, self._origin = width > _WIDE, np.zeros(width)
+        # With many columns, as for a plant, single precision saves memory. The rows are stored
+        # relative to an origin so that they lose few digits.
+        is_wide, self._origin = width > _MANY_COLUMNS, np.zeros(width)
         self._rows = np.empty(
-            (KEPT if is_wide else 4 * KEPT, width), np.float32 if is_wide else float
+            (_BUFFER_ROWS if is_wide else 4 * _BUFFER_ROWS, width), np.float32 if is_wide else float
         )
         # For each knot, how many values are below it, and how many at most equal to it.
-        self._held, self._knots, self._below = 0, np.zeros((width, 0)), np.zeros((width, 0, 2))
+        self._buffered, self._knots, self._below = 0, np.zeros((width, 0)), np.zeros((width, 0, 2))
 
     @property
     def sd(self) -> Floats:
@@ -48,39 +47,39 @@ class Tally:
         self._least = np.minimum(self._least, rows.min(axis=0))
         self._greatest = np.maximum(self._greatest, rows.max(axis=0))
         while len(rows):
-            if self._held == len(self._rows):
+            if self._buffered == len(self._rows):
                 self._bin()
-            taken, rows = np.split(rows, [len(self._rows) - self._held])
+            taken, rows = np.split(rows, [len(self._rows) - self._buffered])
             with np.errstate(over="ignore"):
                 np.subtract(
-                    taken, self._origin, out=self._rows[self._held : self._held + len(taken)]
+                    taken,
+                    self._origin,
+                    out=self._rows[self._buffered : self._buffered + len(taken)],
                 )
-            self._held += len(taken)
+            self._buffered += len(taken)
 
     def quantile(self, fraction: float) -> Floats:
         """The value that this fraction of each column lies below."""
         if self._knots.size:
-            return np.array(
-                [np.interp(fraction, shares, knots) for knots, shares in self._curves()]
-            )
-        found = [np.quantile(slab, fraction, axis=0) for slab in self._slabs()]
+            return np.array([np.interp(fraction, shares, knots) for knots, shares in self._cdfs()])
+        found = [np.quantile(block, fraction, axis=0) for block in self._column_blocks()]
         return np.asarray(
             np.clip(self._origin + np.concatenate(found), self._least, self._greatest)
         )
 
-    def above(self, limit: float, columns: Any) -> Floats:
+    def above(self, limit: float, columns: list[int]) -> Floats:
         """The fraction of each of these columns that exceeds `limit`."""
         if not self._knots.size:
             limits = (limit - self._origin[columns]).astype(self._rows.dtype)
-            return np.asarray((self._rows[: self._held, columns] > limits).mean(axis=0))
-        curves = self._curves()
-        return np.array(
-            [1 - np.interp(limit, curves[i][0], curves[i][1], left=0.0) for i in columns]
-        )
+            return np.asarray((self._rows[: self._buffered, columns] > limits).mean(axis=0))
+        cdfs = self._cdfs()
+        return np.array([1 - np.interp(limit, cdfs[i][0], cdfs[i][1], left=0.0) for i in columns])
 
-    def _slabs(self) -> list[Floats]:
+    def _column_blocks(self) -> list[Floats]:
         return np.split(
-            self._rows[: self._held], range(_NARROW, self._origin.size, _NARROW), axis=1
+            self._rows[: self._buffered],
+            range(_BLOCK_COLUMNS, self._origin.size, _BLOCK_COLUMNS),
+            axis=1,
         )
 
     def _bin(self) -> None:
@@ -91,20 +90,24 @@ class Tally:
                     self._rows = (self._rows - self._origin).astype(np.float32)
             self._knots = np.zeros((self._origin.size, _KNOTS))
             self._below = np.zeros((*self._knots.shape, 2))
-        ranks = np.rint(special.ndtr(np.linspace(-3.6, 3.6, _KNOTS)) * (self._held - 1)).astype(int)
-        columns = (column for slab in self._slabs() for column in np.ascontiguousarray(slab.T))
+        ranks = np.rint(special.ndtr(np.linspace(-3.6, 3.6, _KNOTS)) * (self._buffered - 1)).astype(
+            int
+        )
+        columns = (
+            column for block in self._column_blocks() for column in np.ascontiguousarray(block.T)
+        )
         for knots, below, values in zip(self._knots, self._below, columns, strict=True):
             values.sort()
             if is_first:
                 knots[:] = values[ranks]
             marks = knots.astype(values.dtype)
             below += values.searchsorted(marks, side="right")[:, None]
-            if (marks[1:] == marks[:-1]).any():  # Many equal values make a step, and no ramp.
+            if (marks[1:] == marks[:-1]).any():  # Repeated values are a jump in the CDF.
                 below[:, 0] -= values.searchsorted(marks, "right") - values.searchsorted(marks)
-        self._held = 0
+        self._buffered = 0
 
-    def _curves(self) -> list[tuple[Floats, Floats]]:
-        if self._held:
+    def _cdfs(self) -> list[tuple[Floats, Floats]]:
+        if self._buffered:
             self._bin()
         ends = self._least[:, None], self._greatest[:, None]
         inner = np.clip(self._origin[:, None] + self._knots, *ends).repeat(2, axis=1)
