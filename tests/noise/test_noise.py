@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxwwtp as jw
-from jaxwwtp._analysis.intervals.small_sample import yardstick
+from jaxwwtp._analysis.intervals.small_sample import small_sample_correction
 from jaxwwtp.noise import AR1, Censored, Combined, LogNormal, StudentT
 
 from examples import LINE, codes, line_fit, noise
@@ -130,8 +130,8 @@ def test_an_estimated_correlation_costs_a_mean_the_degrees_of_freedom_that_theor
     planned = jw.Problem(level, jw.Experiment.planned(range(2000), "y"), ["m"], noise=AR1(1, 2))
     fit = jw.fit(jw.Problem(level, jw.synthesize(planned).experiments, ["m"], noise=AR1()))
     rho = np.exp(-1 / fit.noise_parameters.tau.y)
-    dof, found = 2000 / (1 + 2 * (1 + rho) / (1 - rho)), yardstick(fit, np.ones(1))
-    assert_allclose([found.dof, 1 - found.shrink], [dof, 1 / dof + 1 / 2000], rtol=0.02)
+    dof, found = 2000 / (1 + 2 * (1 + rho) / (1 - rho)), small_sample_correction(fit, np.ones(1))
+    assert_allclose([found.dof, 1 - found.variance_ratio], [dof, 1 / dof + 1 / 2000], rtol=0.02)
 
 
 def test_a_log_normal_band_is_multiplicative():

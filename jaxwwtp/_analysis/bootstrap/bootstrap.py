@@ -1,7 +1,6 @@
 """`bootstrap`: refit the model to many data sets like the measured one."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,12 +14,8 @@ from jaxwwtp._common.limits import as_samples
 from jaxwwtp._objective.batches.resuming import Folder, running_for
 from jaxwwtp._optimize.levenberg_marquardt import Limits, Optimum
 from jaxwwtp._optimize.refits import Refits, keep_better
-from jaxwwtp._parallel.lanes import (
-    FEWEST_REFITS,
-    is_accelerated,
-    lane_count,
-    wants_lanes,
-)
+from jaxwwtp._parallel.lanes import FEWEST_REFITS, is_accelerated, lane_count, wants_lanes
+from jaxwwtp._parallel.workers import Executor
 
 # In standard errors. Even 100,000 samples leave a sampling error of 0.01 in an interval's end.
 _QUICK = Limits(iterations=500, tolerance=1e-3, shortcut=0.1)
@@ -32,7 +27,7 @@ def bootstrap(
     samples: int = 1000,
     method: str = "residual",
     seed: int = 0,
-    executor: Any = None,
+    executor: Executor | None = None,
     *,
     block: int | None = None,
     vectorize: bool | None = None,
@@ -53,12 +48,28 @@ def bootstrap(
         vectorize: Whether to solve side by side on shared steps; by default for large jobs.
         checkpoint: A folder that keeps the finished chunks, from which the same call resumes.
         progress: Whether to show a progress bar; by default only in a terminal.
+
+    Returns:
+        The refitted estimates, with their standard errors and their percentile and BCa intervals.
+
+    Raises:
+        InputError: If the fit has not converged or leaves a noise level undetermined, or an
+            argument is out of range or does not suit the method.
+
+    Example:
+        >>> data = pd.DataFrame({"t": [1, 2, 3, 5, 8, 12], "y": [19, 36, 49, 66, 83, 94]})
+        >>> problem = jw.Problem(jw.models.first_order(), jw.Experiment(data), ["y_max", "k"])
+        >>> fit = jw.fit(problem)
+        >>> jw.bootstrap(fit, samples=20).intervals().shape
+        (2, 2)
     """
     require_optimum(fit, "A bootstrap")
     require_choice(method, METHODS, "method")
     samples, seed = as_samples(samples, "samples", 2), as_count(seed, "seed", 0)
-    if block is not None and (as_count(block, "block", 1) and method != "block"):
-        raise InputError('`block` is for method="block".')
+    if block is not None:
+        as_count(block, "block", 1)
+        if method != "block":
+            raise InputError('`block` is for method="block".')
     if method == "wild" and fit.linearization.noise.limit is not None:
         raise InputError('A censored value has no residual to flip. Use method="parametric".')
     resampler = Resampler.around(fit, method, seed, block)
@@ -70,7 +81,7 @@ def bootstrap(
     running = running_for(
         fit.problem, fit.linearization.theta, (progress, executor, checkpoint), settings
     )
-    # Around a loose fit, or one on a bound, most lanes would give up.
+    # Around a loose fit, or one on a bound, most vectorized refits would fail.
     if vectorize and guess.fallback is None and not fit.linearization.on_bound.any():
         noise = resampler.noise(range(lane_count()))
         refits = refits.in_lanes(resampler.data(noise), guess.starts(noise))
@@ -83,7 +94,7 @@ def _refit(refits: Refits, resampler: Resampler, guess: FirstGuess, indices: ran
     noise = resampler.noise(indices)
     observed = resampler.data(noise)
     ends = refits.chunk(observed, guess.starts(noise))
-    # The guess may lie where the model fails, which the fit itself does not.
+    # The model may fail at the guess, so retry from the fit's estimates.
     failed = np.flatnonzero(~ends.converged)
     keep_better(refits, ends, observed, failed, guess.bijector.value(guess.centre))
     if guess.fallback is not None:

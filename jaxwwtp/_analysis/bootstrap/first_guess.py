@@ -25,7 +25,7 @@ class FirstGuess:
     Attributes:
         axes: (parameters, rank); the optimiser's coordinates for a unit step.
         tangent: (observations, rank).
-        surfaces: Empty where a second order would not help.
+        quadratic_models: Empty where a second order would not help.
         fallback: A second start for every refit, if the fit is so loose that it may lie on a
             plateau, from which no gradient leads to a sample's optimum.
     """
@@ -35,7 +35,7 @@ class FirstGuess:
     centre: Floats
     axes: Floats
     tangent: Floats
-    surfaces: tuple["_Surface", ...]
+    quadratic_models: tuple["_QuadraticModel", ...]
     fallback: Floats | None
 
     @classmethod
@@ -49,8 +49,8 @@ class FirstGuess:
         hessian = _second_derivatives(fit, centre, axes)
         known = objective.noise.known["sd"] > 0
         groups = np.zeros_like(objective.noise.group) if known.all() else objective.noise.group
-        surfaces = tuple(
-            _Surface.of(np.flatnonzero(groups == i), tangent, hessian, bool(known[i]))
+        quadratic_models = tuple(
+            _QuadraticModel.of(np.flatnonzero(groups == i), tangent, hessian, bool(known[i]))
             for i in np.unique(groups)
             if hessian is not None
         )
@@ -60,7 +60,7 @@ class FirstGuess:
             centre,
             axes,
             tangent,
-            surfaces,
+            quadratic_models,
             fit.linearization.fallback_start,
         )
 
@@ -69,10 +69,10 @@ class FirstGuess:
         # As a stack of one-row matrices, so that rounding does not depend on the chunk's size.
         noise = (noise if self.is_gaussian else np.clip(noise, -2, 2))[:, None]
         steps = noise @ self.tangent
-        if self.surfaces:  # A Gauss-Newton step on the quadratic model.
-            is_alone, ridge = len(self.surfaces) == 1, 1e-6 * np.eye(steps.shape[2])
+        if self.quadratic_models:  # A Gauss-Newton step on the quadratic model.
+            is_alone, ridge = len(self.quadratic_models) == 1, 1e-6 * np.eye(steps.shape[2])
             sums = np.sum(
-                [s.normal_equations(noise, steps, is_alone) for s in self.surfaces], axis=0
+                [s.normal_equations(noise, steps, is_alone) for s in self.quadratic_models], axis=0
             )
             second = np.linalg.solve(sums[..., :-1] + ridge, sums[..., -1:]).mT
             steps += np.where(np.square(second).sum(axis=2, keepdims=True) < 100, second, 0.0)
@@ -81,7 +81,7 @@ class FirstGuess:
         return np.asarray(self.bijector.value(self.centre + steps))
 
 
-class _Surface(NamedTuple):
+class _QuadraticModel(NamedTuple):
     """The quadratic model of one noise group's observations.
 
     Attributes:
@@ -108,10 +108,11 @@ class _Surface(NamedTuple):
         """J'[J, r] at the linear estimates `first`."""
         whole = noise if self.rows.size == noise.shape[2] else noise[..., self.rows]
         noise = whole if self.basis is None else whole @ self.basis
-        turned = (first @ self.hessian.reshape(-1, first.shape[2]).T).reshape(
+        tangent_change = (first @ self.hessian.reshape(-1, first.shape[2]).T).reshape(
             -1, *self.tangent.shape
         )
-        residual, jacobian = noise - first @ (self.tangent + 0.5 * turned).mT, self.tangent + turned
+        residual = noise - first @ (self.tangent + 0.5 * tangent_change).mT
+        jacobian = self.tangent + tangent_change
         products = jacobian.mT @ np.concatenate([jacobian, residual.mT], axis=2)
         if self.is_known or is_alone:
             return np.asarray(products)
@@ -122,8 +123,9 @@ class _Surface(NamedTuple):
 
 def _second_derivatives(fit: Fit, centre: Floats, axes: Floats) -> Floats | None:
     """Second derivatives, as differences of the Jacobian: that needs no new compilation."""
-    objective, information = fit.linearization.objective, fit.linearization
-    size = fit.linearization.observed.size * information.rank**2
+    fitted = fit.linearization
+    objective = fitted.objective
+    size = fit.linearization.observed.size * fitted.rank**2
     nearly_linear = 0 < size <= _MOST_VALUES and np.abs(axes).max() < 0.5
     if (
         not nearly_linear
@@ -134,9 +136,8 @@ def _second_derivatives(fit: Fit, centre: Floats, axes: Floats) -> Floats | None
     changes = []
     for axis in axes.T:
         theta = objective.bijector.value(centre + _PROBE * axis)
-        jacobian = Refits(objective).one(fit.linearization.observed, theta)[
-            2
-        ] * objective.bijector.derivative(theta)
-        changes.append(jacobian @ axes / information.sd[:, None] - information.directions.influence)
+        _, _, jacobian = Refits(objective).one(fit.linearization.observed, theta)
+        jacobian = jacobian * objective.bijector.derivative(theta)
+        changes.append(jacobian @ axes / fitted.sd[:, None] - fitted.directions.influence)
     hessian = np.stack(changes, axis=-1) / _PROBE
     return hessian if np.isfinite(hessian).all() else None

@@ -14,7 +14,7 @@ from jaxwwtp._common.arrays import Floats
 from jaxwwtp._objective.likelihood.arrays import NoiseArrays, NoiseParameters
 from jaxwwtp._parallel.seeds import Stream, generators
 
-# Each draw lets go of the GIL, so two threads that draw at once take longer than in turn.
+# Each small draw releases the GIL. Threads that contend for it are slower than ones taking turns.
 _drawing = threading.Lock()
 METHODS = ("residual", "parametric", "wild", "block")
 FEWEST_RESIDUALS = 4
@@ -61,8 +61,8 @@ class Resampler:
         )
         source, source_dof = np.array(noise.group), list(information.sd_dof)
         series, too_short, few_blocks = [], [], []
-        # Within each series: oxygen and nitrogen noise differ fivefold, so they must not mix.
-        keys = ["experiment", "output", *["column"] * (method == "block")]
+        # Resample within each series, since outputs can have very different noise.
+        keys = ["experiment", "output", "column"] if method == "block" else ["experiment", "output"]
         ordered = fit.problem.spec.observations.sort_values("time", kind="stable")
         groups = ordered.groupby(keys).groups if method in ("residual", "block") else {}
         for (experiment, output, *_), index in groups.items():
@@ -85,7 +85,8 @@ class Resampler:
             length = (
                 min(block or _block_length(centred), rows.size // 2) if method == "block" else 1
             )
-            few_blocks += [name] * (length > 1 and rows.size < 15 * length)
+            if length > 1 and rows.size < 15 * length:
+                few_blocks.append(name)
             rescaled = centred * np.sqrt(variance / np.mean(centred**2))
             series.append(Series(rows, distribution.mean + rescaled, length))
         flipped = information.leverage_adjusted(z) if method == "wild" else None

@@ -1,45 +1,31 @@
 """The result of a bootstrap."""
 
-from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import scipy
 
+from jaxwwtp._analysis.bootstrap.findings import review_inherited, review_refits, review_spread
 from jaxwwtp._analysis.bootstrap.resampling import Resampler
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.intervals.findings import t_widening
 from jaxwwtp._analysis.intervals.result import IntervalResult
+from jaxwwtp._common.arrays import Floats
 from jaxwwtp._common.errors import InputError, as_count, as_level, listed, require_choice
 from jaxwwtp._common.finding import Finding, gravest_first
-from jaxwwtp._common.plain import plain
-from jaxwwtp._common.text import format_percent
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._objective.problem import Problem, problem_of
 from jaxwwtp._optimize.levenberg_marquardt import Optimum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_INHERITED = {
-    "autocorrelated": "The fit's residuals are autocorrelated, but they are redrawn independently, "
-    "so these intervals are too narrow as well. A block bootstrap allows for it.",
-    "changing_variance": "The scatter changes with the signal, which only a wild bootstrap keeps.",
-    "biased": "The fit is biased, and resampling cannot show an error of the model.",
-    "derivative_mismatch": "The refits use the same incomplete derivatives as the fit.",
-    "rival_optimum": "The refits start from the best optimum, so they may miss its rivals.",
-    "exact_fit": "The residuals are rounding errors, so the spread says nothing about noise.",
-}
-
-
-_MET = {"block": ("autocorrelated",), "wild": ("changing_variance",)}
-
 
 class Bootstrap(IntervalResult):
     """Estimates refitted to resampled data. Made by `bootstrap`."""
 
-    title, _method_name = "Bootstrap", "bootstrap"
+    title = "Bootstrap"
 
     def __init__(
         self, fit: Fit, method: str, resampler: Resampler, ends: Optimum, block: int | None = None
@@ -74,7 +60,12 @@ class Bootstrap(IntervalResult):
         return self.samples.corr().mask(lost[:, None] | lost[None])
 
     def intervals(self, level: float = 0.95, method: str = "percentile") -> pd.DataFrame:
-        """Confidence intervals: "percentile", or "bca" to correct for bias and skew."""
+        """Confidence intervals from the samples.
+
+        Args:
+            level: The confidence level.
+            method: "percentile", or "bca" to correct for bias and skew.
+        """
         require_choice(method, ("percentile", "bca"), "method")
         tails = np.array([1 - as_level(level), 1 + level]) / 2
         samples, rows = self.samples.to_numpy(), []
@@ -86,7 +77,7 @@ class Bootstrap(IntervalResult):
             at = tails if method == "percentile" else _bca(values, estimate, acceleration, tails)
             # Weibull's rule, the (n + 1)p-th value, is the one that is unbiased in coverage.
             limits = np.quantile(values, at, method="weibull")
-            # Where a refit that ran away stopped is an accident.
+            # A diverging refit stops at an arbitrary value, so an end at or beyond one is infinite.
             beyond = [
                 (self._runaway[:, j] & (x * values > 0) & (np.abs(values) <= abs(x))).any()
                 for x in limits
@@ -95,7 +86,11 @@ class Bootstrap(IntervalResult):
         return pd.DataFrame(rows, self._fit.problem.spec.names, ["lower", "upper"])
 
     def problem(self, sample: int) -> Problem:
-        """The problem with one sample's data, to look into a refit that failed or strayed."""
+        """The problem with one sample's data, to look into a refit that failed or strayed.
+
+        Args:
+            sample: Its number, from 0.
+        """
         if as_count(sample, "sample", 0) >= (count := len(self._ends.theta)):
             raise InputError(f"There is no sample {sample}; they run from 0 to {count - 1}.")
         noise = self._resampler.noise(range(sample, sample + 1))[0]
@@ -111,18 +106,16 @@ class Bootstrap(IntervalResult):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        inherited = [
-            Finding(finding.code, finding.severity, _INHERITED[finding.code])
-            for finding in self._fit.findings
-            if finding.code in _INHERITED and finding.code not in _MET.get(self._method, ())
-        ]
-        # A parametric bootstrap draws from the noise model, whatever the residuals say of it.
-        repeated = {"synthetic", "vanishing_noise"}
-        repeated |= {"sd_too_small", "sd_too_large"} if self._method == "parametric" else set()
-        inherited += [finding for finding in self._fit.findings if finding.code in repeated]
-        return gravest_first([*self._review_refits(), *inherited, *self._review_spread()])
+        fit, resampler = self._fit, self._resampler
+        return gravest_first(
+            [
+                *review_refits(fit, resampler, self._ends),
+                *review_inherited(fit, self._method),
+                *review_spread(fit, resampler, self.samples),
+            ]
+        )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         samples = self.samples
         return plain(
@@ -145,56 +138,7 @@ class Bootstrap(IntervalResult):
             | self._verdict_dict()
         )
 
-    def _review_refits(self) -> Iterator[Finding]:
-        count, names = len(self._ends.theta), self._fit.problem.spec.names
-        if self.failed:
-            share = self.failed / count
-            message = f"{self.failed:,} of {count:,} refits failed and are left out."
-            if share > 0.005:
-                message += " They tend to be the extreme ones, so the intervals may be too narrow."
-            severity: Any = "failure" if share > 0.1 else "warning" if share > 0.005 else "note"
-            yield Finding("failed_refits", severity, message)
-        if count - self.failed < 200:
-            message = f"{count - self.failed} samples are too few to place a 95% interval's ends."
-            yield Finding("few_samples", "warning", f"{message} Use 1,000 or more.")
-        if self._undetermined.any():
-            message = f"The data do not determine {listed(names[self._undetermined])}."
-            yield Finding("undetermined", "failure", f"{message} No resampling can change that.")
-        if (away := pd.Series(self._runaway.sum(axis=0), names)).any():
-            counts = listed(f"{name} ({n:,})" for name, n in away[away > 0].items())
-            message = f"In some refits an estimate grows without limit: {counts}. "
-            yield Finding("runaway", "warning", message + "Its standard error is infinite.")
-        if self._resampler.few_blocks:
-            message = (
-                f"Fewer than 15 stretches fit into {listed(self._resampler.few_blocks)}, so the "
-                "intervals are still too narrow."
-            )
-            yield Finding("few_blocks", "warning", message)
-        if self._resampler.too_short:
-            message = (
-                f"There are too few residuals to redraw for {listed(self._resampler.too_short)}, "
-                "so the fitted noise model stands in."
-            )
-            yield Finding("short_series", "note", message)
-
-    def _review_spread(self) -> Iterator[Finding]:
-        fit, samples, known = self._fit, self.samples, ~self._undetermined
-        bijector, names = fit.linearization.bijector, fit.problem.spec.names
-        shares = ((samples <= bijector.lower) | (samples >= bijector.upper)).mean()
-        if (pressed := shares[known & (shares > 0.025)]).size:
-            counts = listed(f"{name} ({format_percent(x)})" for name, x in pressed.items())
-            message = f"Many refits end on a bound for {counts}. The bound sets that end of the "
-            yield Finding("on_bound", "warning", message + "interval, not the data.")
-        widening = t_widening(self._resampler.dof)
-        if (short := known & (widening > 1.1)).any():
-            message = (
-                "A bootstrap treats the estimated noise level as exact. With so few points, the "
-                f"interval of {listed(names[short])} should be up to {widening[short].max():.2g} "
-                "times as wide."
-            )
-            yield Finding("few_points", "warning", message)
-
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Record:
         count, seed = len(self._ends.theta), self._resampler.seed
         return {"method": self._method, "samples": count, "seed": seed} | (
             {"block": self._block} if self._block else {}
@@ -237,9 +181,9 @@ class Bootstrap(IntervalResult):
         draw_samples(figure, self.samples, summary, "bootstrap refits")
 
 
-def _bca(values: Any, estimate: float, acceleration: float, tails: Any) -> Any:
+def _bca(values: Floats, estimate: float, acceleration: float, tails: Floats) -> Floats:
     """The levels at which to read the samples for Efron's (1987) BCa interval."""
     below = np.mean(values < estimate) + 0.5 * np.mean(values == estimate)
     bias = scipy.stats.norm.ppf(np.clip(below, 0.5 / values.size, 1 - 0.5 / values.size))
     z = bias + scipy.stats.norm.ppf(tails)
-    return scipy.stats.norm.cdf(bias + z / np.maximum(1 - acceleration * z, 1e-9))
+    return np.asarray(scipy.stats.norm.cdf(bias + z / np.maximum(1 - acceleration * z, 1e-9)))

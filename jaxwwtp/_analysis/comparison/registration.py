@@ -2,8 +2,10 @@
 
 from typing import cast
 
-from jaxwwtp._analysis.comparison.compare_intervals import IntervalComparison, comparisons
-from jaxwwtp._analysis.comparison.model_comparison import Comparison, compare
+from jaxwwtp._analysis.comparison.compare_intervals import comparisons
+from jaxwwtp._analysis.comparison.interval_result import IntervalComparison
+from jaxwwtp._analysis.comparison.model_comparison import compare
+from jaxwwtp._analysis.comparison.model_result import Comparison
 from jaxwwtp._analysis.entry import Entry, Job, StudyInputs, StudyState
 from jaxwwtp._analysis.fit.fitting import fit
 from jaxwwtp._analysis.fit.registration.entries import FitSection

@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from jaxwwtp._analysis.coverage.coverage import METHODS, Coverage, coverage
+from jaxwwtp._analysis.coverage.coverage import METHODS, coverage
+from jaxwwtp._analysis.coverage.result import Coverage
 from jaxwwtp._analysis.entry import Entry, StudyInputs, calling, require_option
 from jaxwwtp._common.plain import Record
 from jaxwwtp._common.toml_files import Section

@@ -1,12 +1,12 @@
 """Joint confidence regions."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from jaxwwtp._analysis.curvature.regions import Surface
 from jaxwwtp._plots.style import (
     BLUE,
     GREEN,
@@ -25,7 +25,7 @@ _STYLES = {"Fisher": (ORANGE, "-"), "Hessian": (GREEN, "--"), "corrected": (PURP
 def draw_regions(
     figure: Figure,
     outlines: Sequence[pd.DataFrame],
-    surfaces: Sequence[Any],
+    surfaces: Sequence[Surface | None],
     summary: pd.DataFrame,
     limit: float,
 ) -> None:

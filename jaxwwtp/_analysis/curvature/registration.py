@@ -1,6 +1,7 @@
 """Curvature in study files, the report and saved results."""
 
-from jaxwwtp._analysis.curvature.curvature import Curvature, curvature
+from jaxwwtp._analysis.curvature.curvature import curvature
+from jaxwwtp._analysis.curvature.result import Curvature
 from jaxwwtp._analysis.entry import Entry, calling
 from jaxwwtp._common.toml_files import Section
 

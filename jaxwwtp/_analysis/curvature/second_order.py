@@ -32,11 +32,11 @@ class SecondOrder(NamedTuple):
     """The Hessian of minus the log-likelihood, with the weights held as they are at the fit.
 
     Attributes:
-        faces: (observations, parameters, parameters); the weighted model's second derivatives.
+        model_hessians: (observations, parameters, parameters); those of the weighted predictions.
     """
 
     hessian: Floats
-    faces: Floats
+    model_hessians: Floats
 
 
 def second_order(fit: Fit) -> SecondOrder:
@@ -47,11 +47,11 @@ def second_order(fit: Fit) -> SecondOrder:
     if not np.isfinite(second).all():
         raise SolveError("The model's second derivatives are not finite at the estimates.")
     rows = noise.whiten_rows(parameters, terms, fitted.jacobian)
-    faces = noise.whiten_rows(parameters, terms._replace(link=1.0), second)
+    model_hessians = noise.whiten_rows(parameters, terms._replace(link=1.0), second)
     density = noise.density(fitted.z, fitted.observed)
-    hessian = (rows.T * density.hessian) @ rows - np.tensordot(density.gradient, faces, 1)
-    faces = faces * np.reshape(np.sqrt(density.information), (-1, 1, 1))
-    return SecondOrder(np.asarray(hessian + hessian.T) / 2, np.asarray(faces))
+    hessian = (rows.T * density.hessian) @ rows - np.tensordot(density.gradient, model_hessians, 1)
+    model_hessians = model_hessians * np.reshape(np.sqrt(density.information), (-1, 1, 1))
+    return SecondOrder(np.asarray(hessian + hessian.T) / 2, np.asarray(model_hessians))
 
 
 def objective(fit: Fit, theta: Floats) -> float:
@@ -82,14 +82,14 @@ def joint_limit(fit: Fit, level: float) -> float:
     )
 
 
-def bates_watts(fit: Fit, faces: Floats) -> tuple[float, float]:
+def bates_watts(fit: Fit, model_hessians: Floats) -> tuple[float, float]:
     """The RMS intrinsic and parameter-effects curvature, times the root of F at 95%."""
     directions, rank = fit.linearization.directions, max(fit.linearization.rank, 1)
-    faces = directions.determined.T @ faces @ directions.determined
-    tangential = np.tensordot(directions.influence.T, faces, 1)
+    model_hessians = directions.determined.T @ model_hessians @ directions.determined
+    tangential = np.tensordot(directions.influence.T, model_hessians, 1)
 
     def rms(part: Floats) -> float:
         squares = 2 * np.square(part).sum() + np.square(np.trace(part, axis1=1, axis2=2)).sum()
         return float(np.sqrt(squares / (rank * (rank + 2)) * joint_limit(fit, 0.95)))
 
-    return rms(faces - np.tensordot(directions.influence, tangential, 1)), rms(tangential)
+    return rms(model_hessians - np.tensordot(directions.influence, tangential, 1)), rms(tangential)

@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from jaxwwtp._optimize.levenberg_marquardt import FIT_LIMITS, Optimum
 from jaxwwtp._optimize.multistart import Searches, best_search, spread_starts
 from jaxwwtp._optimize.refits import Refits
 from jaxwwtp._parallel.threads import one_blas_thread
+from jaxwwtp._parallel.workers import Executor
 
 ITERATIONS = {"levenberg-marquardt": FIT_LIMITS.iterations, "l-bfgs": 2000, "nelder-mead": 50_000}
 
@@ -40,7 +40,7 @@ def fit(
     method: str = "levenberg-marquardt",
     max_iterations: int | None = None,
     progress: bool | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: Folder = None,
 ) -> Fit:
     """Find the values of greatest likelihood within the bounds.
@@ -55,6 +55,20 @@ def fit(
         executor: A `concurrent.futures` executor or a Dask client; by default threads on all cores.
         checkpoint: A folder that keeps the finished chunks, from which the same call resumes.
         progress: Whether to show a progress bar; by default, for several starts in a terminal.
+
+    Returns:
+        The best search's estimates, with their errors and findings. A search that does not converge
+        gives a finding, not an error.
+
+    Raises:
+        InputError: If the problem has no data, or an argument is out of range.
+        SolveError: If the model cannot be solved at any start.
+
+    Example:
+        >>> data = pd.DataFrame({"t": [1, 2, 3, 5, 8, 12], "y": [19, 36, 49, 66, 83, 94]})
+        >>> problem = jw.Problem(jw.models.first_order(), jw.Experiment(data), ["y_max", "k"])
+        >>> jw.fit(problem).estimates.round(2).to_dict()
+        {'y_max': 101.35, 'k': 0.22}
     """
     observed = _observed(problem)
     require_choice(method, ITERATIONS, "method")
@@ -90,9 +104,17 @@ def fit(
         solver = problem.spec.solver_at(ends.theta[best])
         if solver != problem.spec.solver:
             changed = problem_of(dataclasses.replace(problem.spec, chosen_solver=solver))
-            again: dict[str, Any] = {"progress": progress, "executor": executor}
-            again["checkpoint"] = checkpoint and Path(checkpoint) / "stiff"
-            return fit(changed, starts, seed, method=method, max_iterations=limit, **again)
+            folder = Path(checkpoint) / "stiff" if checkpoint else None
+            return fit(
+                changed,
+                starts,
+                seed,
+                method=method,
+                max_iterations=limit,
+                progress=progress,
+                executor=executor,
+                checkpoint=folder,
+            )
     return fit_at(problem, Searches(method, seed, limit, points, ends), observed)
 
 
@@ -123,6 +145,20 @@ def evaluate(problem: Problem, parameters: Mapping[str, float] | None = None) ->
     Args:
         problem: What is estimated, and from which data.
         parameters: Values of the estimated names. Those left out stay at their starts.
+
+    Returns:
+        A fit at that point. Its `converged` says whether the point is an optimum.
+
+    Raises:
+        InputError: If the problem has no data, a name is not estimated, or a value is outside its
+            bounds.
+        SolveError: If the model cannot be solved at the point.
+
+    Example:
+        >>> data = pd.DataFrame({"t": [1, 2, 3, 5, 8, 12], "y": [19, 36, 49, 66, 83, 94]})
+        >>> problem = jw.Problem(jw.models.first_order(), jw.Experiment(data), ["y_max", "k"])
+        >>> jw.evaluate(problem, {"y_max": 100, "k": 0.3}).converged
+        False
     """
     observed, given = _observed(problem), as_mapping(parameters, "parameters")
     require_known(given, problem.estimate, "The problem", "estimated parameter")

@@ -24,7 +24,7 @@ class Point(NamedTuple):
     """The best that the data allow with a quantity at `value`.
 
     Attributes:
-        rise: That of the negative log-likelihood.
+        rise: How far the negative log-likelihood lies above its value at the fit.
     """
 
     value: float
@@ -33,8 +33,8 @@ class Point(NamedTuple):
     converged: bool
 
 
-def hold(fit: Fit, held: Mapping[int, float], start: Floats) -> Point:
-    """Hold estimates by closing their bounds on them, which needs no new compilation."""
+def fit_with_fixed(fit: Fit, held: Mapping[int, float], start: Floats) -> Point:
+    """Refit with some estimates fixed. Setting both their bounds avoids a new compilation."""
     fitted, at, values = fit.linearization, list(held), list(held.values())
     lower, upper, start = fitted.bijector.lower.copy(), fitted.bijector.upper.copy(), start.copy()
     lower[at] = upper[at] = start[at] = values
@@ -43,7 +43,7 @@ def hold(fit: Fit, held: Mapping[int, float], start: Floats) -> Point:
     return Point(values[0], np.asarray(end.theta), rise, bool(end.converged))
 
 
-def descend(fit: Fit) -> Floats:
+def local_minimum(fit: Fit) -> Floats:
     """Where a search from the fit's point ends, with nothing held."""
     fitted = fit.linearization
     return np.asarray(Refits(fitted.objective, _LIMITS).one(fitted.observed, fitted.theta)[0].theta)
@@ -51,7 +51,7 @@ def descend(fit: Fit) -> Floats:
 
 @dataclass(frozen=True)
 class _Penalized:
-    """An objective with a made-up observation `target` of a derived quantity, which has an `sd`."""
+    """An objective with a pseudo-observation `target` of a derived quantity, which has an `sd`."""
 
     objective: FlatObjective
     linearized: Callable[[Array], tuple[Array, Array]]
@@ -78,7 +78,7 @@ class _Penalized:
 
 
 class Derived:
-    """A function of the estimates, which a penalty draws to a target.
+    """A function of the estimates, which a quadratic penalty holds near a target.
 
     Wherever the search then ends lies exactly on the quantity's profile, so the penalty need not
     be stiff (Kreutz et al. 2012).
@@ -94,7 +94,7 @@ class Derived:
 
         self.linearized, self._search = jax.jit(with_gradient), jax.jit(penalized)
 
-    def draw_to(self, fit: Fit, target: float, sd: float, start: Floats) -> Point:
+    def penalized_fit(self, fit: Fit, target: float, sd: float, start: Floats) -> Point:
         """The best point with a penalty of ((value - target) / sd)^2 / 2."""
         objective = fit.linearization.objective
         end = jax.device_get(self._search(objective, np.float64(target), np.float64(sd), start))

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 class IntervalResult(Result):
     """Intervals for the parameters of a fit."""
 
-    _method_name: str  # in a comparison of intervals
     _fit: Fit
 
     @property
@@ -25,10 +24,14 @@ class IntervalResult(Result):
 
     @abstractmethod
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """The lower and the upper end by parameter."""
+        """The lower and the upper end by parameter.
 
-    def _draw_beside_linear(self, figure: "Figure") -> None:
+        Args:
+            level: The confidence level.
+        """
+
+    def _draw_beside_linear(self, figure: "Figure", method: str) -> None:
         from jaxwwtp._plots.intervals import draw_intervals
 
-        both = {"Fisher": self._fit.intervals(), self._method_name: self.intervals()}
+        both = {"Fisher": self._fit.intervals(), method: self.intervals()}
         draw_intervals(figure, both, self._fit.table())

@@ -20,7 +20,7 @@ from jaxwwtp._optimize.bijector import Bijector
 
 # A noise parameter's name and group.
 NoisePlace = tuple[str, int]
-# A scale this far below a value makes its position a logarithm.
+# The bijector's asinh(value / scale) is a logarithm if the scale is this far below the value.
 _LOGARITHMIC = 1e-30
 
 

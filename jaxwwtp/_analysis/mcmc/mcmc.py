@@ -56,6 +56,21 @@ def mcmc(
         warmup: Draws in which each chain adapts its step and its mass matrix.
         target_accept: Raise it towards 1 against divergences.
         progress: Whether to show a progress bar; by default only in a terminal.
+
+    Returns:
+        The draws, with credible intervals and convergence diagnostics.
+
+    Raises:
+        InputError: If the fit has not converged or leaves a noise level undetermined, or NumPyro or
+            ArviZ is missing, a prior is invalid, or an undetermined parameter has neither a prior
+            nor two bounds.
+
+    Example:
+        >>> data = pd.DataFrame({"t": [1, 2, 3, 5, 8, 12], "y": [19, 36, 49, 66, 83, 94]})
+        >>> problem = jw.Problem(jw.models.first_order(), jw.Experiment(data), ["y_max", "k"])
+        >>> fit = jw.fit(problem)
+        >>> jw.mcmc(fit, draws=30, chains=1, warmup=20).samples.shape
+        (30, 2)
     """
     require_bayes()
     require_optimum(fit, "MCMC")

@@ -3,10 +3,12 @@
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxwwtp._analysis.fit.noise_summary import new_noise
 from jaxwwtp._analysis.fit.prediction import band_table, by_experiment
@@ -14,10 +16,12 @@ from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.intervals.findings import inherited_findings
 from jaxwwtp._analysis.intervals.result import IntervalResult
 from jaxwwtp._analysis.mcmc.density import NoisePlace, noise_of_draws
+from jaxwwtp._analysis.mcmc.findings import review
 from jaxwwtp._analysis.monte_carlo.propagation import propagators
-from jaxwwtp._common.errors import as_level, listed
+from jaxwwtp._common.arrays import Floats
+from jaxwwtp._common.errors import as_level
 from jaxwwtp._common.finding import Finding, gravest_first
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 from jaxwwtp._experiment.experiment import Experiment
 from jaxwwtp._parallel.chunks import Running
 from jaxwwtp._parallel.seeds import Stream, generator
@@ -25,11 +29,10 @@ from jaxwwtp._parallel.seeds import Stream, generator
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_GREATEST_R_HAT, _LEAST_ESS = 1.01, 400  # Vehtari et al. (2021)
 _MOST_PREDICTED = 4000
 
 
-def _arviz() -> Any:
+def _arviz() -> ModuleType:
     with warnings.catch_warnings(action="ignore"):  # 0.23 announces 1.0 on import.
         import arviz
 
@@ -39,16 +42,16 @@ def _arviz() -> Any:
 class Posterior(IntervalResult):
     """Draws from the posterior. Made by `mcmc`."""
 
-    title, _method_name = "Posterior", "posterior"
+    title = "Posterior"
 
     def __init__(
         self,
         fit: Fit,
         noise_places: tuple[NoisePlace, ...],
         priors: dict[str, str],
-        values: Any,
-        statistics: dict[str, Any],
-        settings: dict[str, Any],
+        values: Floats,
+        statistics: dict[str, Floats],
+        settings: Record,
     ) -> None:
         self._fit, self._noise_places, self._priors = fit, noise_places, priors
         self._values, self._statistics, self._given = values, statistics, settings
@@ -79,13 +82,23 @@ class Posterior(IntervalResult):
         return self._diagnostics.copy()
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """Equal-tailed credible intervals."""
+        """Equal-tailed credible intervals.
+
+        Args:
+            level: The probability inside each.
+        """
         return self._limits(level).iloc[: self._fit.linearization.theta.size]
 
     def predict(
-        self, times: Any, experiment: str | Experiment | None = None, level: float = 0.95
+        self, times: ArrayLike, experiment: str | Experiment | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """Posterior predictive bands, in the layout of `Fit.predict`; `value` is the median."""
+        """Posterior predictive bands, in the layout of `Fit.predict`; `value` is the median.
+
+        Args:
+            times: In the model's unit.
+            experiment: The name of one of the problem's, or a new one with other conditions.
+            level: The probability inside each band.
+        """
         fit, tails = self._fit, [(1 - as_level(level)) / 2, (1 + level) / 2]
         draws = self._all.iloc[:: -(-len(self._all) // _MOST_PREDICTED)]
         levels = noise_of_draws(fit.linearization.noise, self._noise_places, draws.to_numpy())
@@ -104,7 +117,7 @@ class Posterior(IntervalResult):
             frames[each.run.name] = band_table(each.times, columns)
         return by_experiment(frames)
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self) -> Any:  # noqa: ANN401  The type depends on ArviZ's version.
         """The draws as ArviZ's InferenceData, or from ArviZ 1 on its DataTree."""
         arviz, names = _arviz(), [name.replace("/", "_") for name in self._priors]
         posterior = dict(zip(names, np.moveaxis(self._values, 2, 0).copy(), strict=True))
@@ -132,7 +145,7 @@ class Posterior(IntervalResult):
         """What a reader should know, the gravest first."""
         return gravest_first([*self._review(), *inherited_findings(self._fit)])
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         own = {name: getattr(self, name) for name in ("priors", "divergences", "diagnostics")}
         own |= {"intervals": self._limits(0.95), "samples": self._all.reset_index().to_dict("list")}
@@ -169,39 +182,10 @@ class Posterior(IntervalResult):
         return self._all.quantile(tails).set_axis(["lower", "upper"]).T
 
     def _review(self) -> Iterator[Finding]:
-        tests, total = self._diagnostics, len(self._all)
-        if (escaped := self._escaped).any():
-            message = (
-                f"The chains of {listed(escaped.index[escaped])} run off to infinity, so under a "
-                "flat prior there is no posterior. Give a prior, or two bounds."
-            )
-            yield Finding("improper", "failure", message)
-            return
-        if len(self._values) == 1:
-            yield Finding("one_chain", "warning", "One chain cannot show convergence. Run several.")
-        elif len(apart := tests[~(tests.r_hat < _GREATEST_R_HAT)]):
-            worst = apart.r_hat.max()
-            message = (
-                f"The chains disagree on {listed(apart.index)} (R-hat up to {worst:.3f}). Draw "
-                "more; if that does not help, the posterior needs priors or bounds."
-            )
-            yield Finding("r_hat", "warning" if worst < 1.05 else "failure", message)
-        if len(thin := tests[~(tests[["ess_bulk", "ess_tail"]].min(axis=1) >= _LEAST_ESS)]):
-            message = (
-                f"The effective sample size of {listed(thin.index)} is below {_LEAST_ESS}. Draw "
-                "more."
-            )
-            yield Finding("low_ess", "warning", message)
-        if self.divergences:
-            message = (
-                f"{self.divergences:,} of {total:,} draws diverged, so part of the posterior may "
-                "be missed. Raise target_accept, or add priors."
-            )
-            yield Finding(
-                "divergences", "warning" if self.divergences > 0.001 * total else "note", message
-            )
+        chains, draws, _ = self._values.shape
+        return review(self._diagnostics, self._escaped, chains, draws, self.divergences)
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Record:
         return self._given
 
     def tables(self) -> dict[str, pd.DataFrame]:

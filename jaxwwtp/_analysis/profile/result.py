@@ -1,8 +1,8 @@
 """The result of profiling."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,36 +10,20 @@ import pandas as pd
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._analysis.intervals.findings import inherited_findings
 from jaxwwtp._analysis.intervals.result import IntervalResult
-from jaxwwtp._analysis.profile.walk import Branch, Quantity, threshold
+from jaxwwtp._analysis.profile.continuation import Trace, threshold
+from jaxwwtp._analysis.profile.findings import review
 from jaxwwtp._common.errors import as_level, listed
 from jaxwwtp._common.finding import Finding, gravest_first
-from jaxwwtp._common.plain import plain
+from jaxwwtp._common.plain import Record, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Trace(NamedTuple):
-    """Both sides of one profile."""
-
-    quantity: Quantity
-    down: Branch
-    up: Branch
-
-    def interval(self, level: float) -> list[float]:
-        """The two ends; infinite where the data set none."""
-        limit = threshold(level, self.quantity.yardstick.dof)
-        ends = [branch.crossing(limit, self.quantity.scale) for branch in (self.down, self.up)]
-        return [
-            x if x is not None else open_end
-            for x, open_end in zip(ends, (-np.inf, np.inf), strict=True)
-        ]
-
-
 class Profile(IntervalResult):
     """Profile-likelihood intervals. Made by `profile`."""
 
-    title, _method_name = "Profiles", "profile"
+    title = "Profiles"
 
     def __init__(
         self,
@@ -74,7 +58,11 @@ class Profile(IntervalResult):
         return pd.concat(frames, names=["quantity", "point"])
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """Where each profile passes the level. An end that the data do not set is infinite."""
+        """Where each profile passes the level. An end that the data do not set is infinite.
+
+        Args:
+            level: The confidence level.
+        """
         traces = self._traces if as_level(level) <= self._reach else self._extend(level)
         rows = [trace.interval(level) for trace in traces.values()]
         return pd.DataFrame(rows, pd.Index(traces, name="parameter"), ["lower", "upper"])
@@ -83,46 +71,22 @@ class Profile(IntervalResult):
         """The estimates with their 95% profile intervals, and the linear ones for comparison."""
         table, quantities = self.intervals(), [trace.quantity for trace in self._traces.values()]
         table.insert(0, "estimate", [q.value for q in quantities])
-        half = np.array([threshold(0.95, q.yardstick.dof) * q.stderr for q in quantities])
+        half = np.array([threshold(0.95, q.correction.dof) * q.stderr for q in quantities])
         table["linear lower"], table["linear upper"] = table.estimate - half, table.estimate + half
         return table.assign(unit=self._fit.table().unit.reindex(table.index, fill_value=""))
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a reader should know, the gravest first."""
-        return gravest_first([*self._review(), *inherited_findings(self._best)])
+        return gravest_first(
+            [*review(self._fit, self._best, self._traces), *inherited_findings(self._best)]
+        )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         curves = {name: self.curves.loc[name].to_dict("list") for name in self._traces}
         own = {"estimates": self.table().estimate, "intervals": self.intervals(), "curves": curves}
         return plain(own | self._verdict_dict())
-
-    def _review(self) -> Iterator[Finding]:
-        if self._best is not self._fit:
-            values = listed(f"{name} = {x:.5g}" for name, x in self._best.estimates.items())
-            gain = self._best.log_likelihood - self._fit.log_likelihood
-            message = (
-                f"The fit was not the best: {values} has a log-likelihood {gain:.3g} higher. These "
-                "intervals are around that optimum; start the fit there."
-            )
-            yield Finding("better_optimum", "failure", message)
-        ends: dict[str, list[str]] = {}
-        for name, trace in self._traces.items():
-            for side, branch, x in zip(
-                ("lower", "upper"), trace[1:], trace.interval(0.95), strict=True
-            ):
-                if np.isinf(x):
-                    stop = f" ({branch.points[-1].value:.4g})" if branch.end != "flat" else ""
-                    ends.setdefault(branch.end, []).append(f"{side} end for {name}{stop}")
-        if "flat" in ends:
-            yield Finding("open_end", "warning", f"The data set no {listed(ends['flat'])}.")
-        if "bound" in ends:
-            message = f"Up to the bound, the data set no {listed(ends['bound'])}."
-            yield Finding("open_at_bound", "warning", message)
-        if lost := ends.get("failed", []) + ends.get("better", []):
-            message = f"The refits failed before they found the {listed(lost)}, so it is left open."
-            yield Finding("profile_failed", "failure", message)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"intervals": self.table(), "curves": self.curves}
@@ -148,6 +112,6 @@ class Profile(IntervalResult):
         quantities = [trace.quantity for trace in self._traces.values()]
         summary = self.table().assign(
             stderr=[q.stderr for q in quantities],
-            limit=[threshold(0.95, q.yardstick.dof) for q in quantities],
+            limit=[threshold(0.95, q.correction.dof) for q in quantities],
         )
         draw_profiles(figure, self.curves, summary)

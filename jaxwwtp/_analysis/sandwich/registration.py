@@ -3,7 +3,8 @@
 from pydantic import Field
 
 from jaxwwtp._analysis.entry import Entry, calling
-from jaxwwtp._analysis.sandwich.sandwich import Sandwich, sandwich
+from jaxwwtp._analysis.sandwich.result import Sandwich
+from jaxwwtp._analysis.sandwich.sandwich import sandwich
 from jaxwwtp._common.toml_files import Section
 
 

@@ -35,9 +35,10 @@ def draw_correlation(figure: Figure, correlation: pd.DataFrame) -> None:
     axes.set_yticks(range(count), names[1:], fontsize=size)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
-    for row, column in np.argwhere(np.isfinite(values)) if count <= 14 else ():
-        value = values[row, column]
-        colour = "white" if abs(value) > 0.6 else INK
-        text = f"{value:.3f}" if abs(value) > 0.99 else f"{value:z.2f}"
-        axes.text(column, row, text, ha="center", va="center", fontsize=8, color=colour)
+    if count <= 14:
+        for row, column in np.argwhere(np.isfinite(values)):
+            value = values[row, column]
+            colour = "white" if abs(value) > 0.6 else INK
+            text = f"{value:.3f}" if abs(value) > 0.99 else f"{value:z.2f}"
+            axes.text(column, row, text, ha="center", va="center", fontsize=8, color=colour)
     figure.colorbar(image, shrink=0.7, ticks=[-1, 0, 1]).ax.tick_params(labelsize=8)

@@ -2,20 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import stats
 from scipy.interpolate import PchipInterpolator
 
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._analysis.intervals.constrained import Derived, Point, hold
-from jaxwwtp._analysis.intervals.small_sample import Yardstick, yardstick
+from jaxwwtp._analysis.intervals.constrained import Derived, Point, fit_with_fixed
+from jaxwwtp._analysis.intervals.small_sample import SmallSampleCorrection, small_sample_correction
+from jaxwwtp._common.arrays import Floats
 
-_STRIDES = 7  # to the threshold, if the profile is straight
+_STEPS_TO_THRESHOLD = 7  # if the profile is straight
 _MOST_STEPS = 150
 _FARTHEST = 1e7  # times the quantity's size
-BETTER = -1e-3  # a fall in the misfit that counts as a better optimum
+BETTER = -1e-3  # a fall in the negative log-likelihood that counts as a better optimum
 End = Literal["crossed", "bound", "flat", "failed", "better"]
 
 
@@ -32,36 +33,38 @@ class Quantity:
     stderr: float
     scale: float
     bounds: tuple[float, float]
-    yardstick: Yardstick
-    tangent: Any
-    solve: Callable[[float, Any, float], Point]
+    correction: SmallSampleCorrection
+    tangent: Floats
+    solve: Callable[[float, Floats, float], Point]
 
 
 def quantity(fit: Fit, what: int | Derived) -> Quantity:
     """The estimate at a position, or a derived quantity."""
     bijector, information = fit.linearization.bijector, fit.linearization
     if isinstance(what, Derived):
-        value, slope = (np.asarray(x) for x in what.linearized(fit.linearization.theta))
+        value, gradient = (np.asarray(x) for x in what.linearized(fit.linearization.theta))
     else:
-        value, slope = fit.linearization.theta[what], np.eye(fit.linearization.theta.size)[what]
-    stderr = float(np.sqrt(information.directions.variance(slope)))
+        value, gradient = fit.linearization.theta[what], np.eye(fit.linearization.theta.size)[what]
+    stderr = float(np.sqrt(information.directions.variance(gradient)))
     root = information.directions.determined
-    tangent = root @ (slope @ root) / stderr**2 if 0 < stderr < np.inf else 0 * slope
-    measure = yardstick(fit, slope)
+    tangent = root @ (gradient @ root) / stderr**2 if 0 < stderr < np.inf else 0 * gradient
+    correction = small_sample_correction(fit, gradient)
     if isinstance(what, Derived):
         scale = float(abs(value)) * 1e-2 or (stderr if 0 < stderr < np.inf else 1.0)
         scale = max(scale, min(stderr, float(abs(value))))
 
-        def draw(target: float, start: Any, error: float) -> Point:
-            return what.draw_to(fit, target, 0.03 * error, start)
+        def solve_penalized(target: float, start: Floats, error: float) -> Point:
+            return what.penalized_fit(fit, target, 0.03 * error, start)
 
-        return Quantity(float(value), stderr, scale, (-np.inf, np.inf), measure, tangent, draw)
+        return Quantity(
+            float(value), stderr, scale, (-np.inf, np.inf), correction, tangent, solve_penalized
+        )
 
-    def solve(target: float, start: Any, _: float) -> Point:
-        return hold(fit, {what: target}, start)
+    def solve(target: float, start: Floats, _: float) -> Point:
+        return fit_with_fixed(fit, {what: target}, start)
 
     bounds = (bijector.lower[what], bijector.upper[what])
-    return Quantity(float(value), stderr, bijector.scale[what], bounds, measure, tangent, solve)
+    return Quantity(float(value), stderr, bijector.scale[what], bounds, correction, tangent, solve)
 
 
 class Branch(NamedTuple):
@@ -86,22 +89,40 @@ class Branch(NamedTuple):
         return float(scale * np.sinh(PchipInterpolator(tau[first:end], u[first:end])(threshold)))
 
 
+class Trace(NamedTuple):
+    """Both sides of one profile."""
+
+    quantity: Quantity
+    down: Branch
+    up: Branch
+
+    def interval(self, level: float) -> list[float]:
+        """The two ends; infinite where the data set none."""
+        limit = threshold(level, self.quantity.correction.dof)
+        ends = [branch.crossing(limit, self.quantity.scale) for branch in (self.down, self.up)]
+        return [
+            x if x is not None else open_end
+            for x, open_end in zip(ends, (-np.inf, np.inf), strict=True)
+        ]
+
+
 def threshold(level: float, dof: float) -> float:
     """The profile t at which an interval ends."""
     return float(stats.t.isf((1 - level) / 2, dof))
 
 
-def walk(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
+def trace_branch(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
     """Follow a profile downwards (side -1) or upwards (+1) until it passes the `level`."""
-    bijector, reach = fit.linearization.bijector, threshold(level, q.yardstick.dof)
-    stride, bound = threshold(0.99, max(q.yardstick.dof, 5)) / _STRIDES, q.bounds[side > 0]
+    bijector, reach = fit.linearization.bijector, threshold(level, q.correction.dof)
+    tau_step = threshold(0.99, max(q.correction.dof, 5)) / _STEPS_TO_THRESHOLD
+    bound = q.bounds[side > 0]
     fallback = fit.linearization.fallback_start
     points, tau = [Point(q.value, fit.linearization.theta, 0.0, True)], [0.0]
-    # The change of the estimates' coordinates, and of the quantity's, for a unit of tau.
+    # The predictor step: how the estimates' coordinates change with the quantity's.
     direction = (
         q.tangent * np.hypot(q.value, q.scale) / bijector.derivative(fit.linearization.theta)
     )
-    step = min(stride * q.stderr / np.hypot(q.value, q.scale), 0.5)
+    step = min(tau_step * q.stderr / np.hypot(q.value, q.scale), 0.5)
     shortest, farthest = 1e-4 * step, _FARTHEST * max(abs(q.value), q.scale)
     for _ in range(_MOST_STEPS):
         last = points[-1]
@@ -111,25 +132,25 @@ def walk(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
         here = np.arcsinh(last.value / q.scale)
         target = float(np.clip(q.scale * np.sinh(here + side * step), *q.bounds))
         moved = np.arcsinh(target / q.scale) - here
-        error = abs(target - last.value) / stride
+        error = abs(target - last.value) / tau_step
         guess = bijector.value(bijector.position(last.theta) + np.clip(direction * moved, -2, 2))
         point = q.solve(target, guess, error)
-        if not point.converged or q.yardstick.t(point.rise) > tau[-1] + 2 * stride:
-            # The guess may have led into another valley.
-            point = min(point, q.solve(target, last.theta, error), key=_worth)
+        if not point.converged or q.correction.t(point.rise) > tau[-1] + 2 * tau_step:
+            # The guess may have led to another local optimum.
+            point = min(point, q.solve(target, last.theta, error), key=_converged_and_lowest_first)
         if fallback is not None:
-            point = min(point, q.solve(target, fallback, error), key=_worth)
+            point = min(point, q.solve(target, fallback, error), key=_converged_and_lowest_first)
         if point.converged and point.rise < BETTER:
             return Branch([*points, point], [*tau, 0.0], "better")
-        new = float(q.yardstick.t(point.rise)) if point.converged else np.inf
-        aim = max(stride, 0.25 * tau[-1])
+        new = float(q.correction.t(point.rise)) if point.converged else np.inf
+        aim = max(tau_step, 0.25 * tau[-1])
         if new > tau[-1] + 2.5 * aim and step > shortest:
             step = min(step, abs(moved)) / 3
             continue
         if not point.converged:
             break
         reached = np.arcsinh(point.value / q.scale) - here
-        if reached / moved < 0.01:  # A derived quantity that the bounds stop.
+        if reached / moved < 0.01:  # The parameters' bounds keep a derived quantity from moving.
             return Branch(points, tau, "bound")
         direction = (bijector.position(point.theta) - bijector.position(last.theta)) / reached
         step = min(step * np.clip(aim / max(new - tau[-1], 1e-9), 0.4, 2.0), 1.5)
@@ -138,18 +159,18 @@ def walk(fit: Fit, q: Quantity, side: int, level: float) -> Branch:
     return Branch(points, tau, "failed")
 
 
-def _worth(point: Point) -> tuple[bool, float]:
+def _converged_and_lowest_first(point: Point) -> tuple[bool, float]:
     return not point.converged, point.rise
 
 
 def _refined(q: Quantity, branch: Branch) -> Branch:
     """With a further point where the 95% interval ends, so that this end is not interpolated."""
-    if (target := branch.crossing(threshold(0.95, q.yardstick.dof), q.scale)) is None:
+    if (target := branch.crossing(threshold(0.95, q.correction.dof), q.scale)) is None:
         return branch
     distances = [abs(point.value - q.value) for point in branch.points]
     at = int(np.searchsorted(distances, abs(target - q.value)))
     point = q.solve(target, branch.points[at - 1].theta, abs(target - q.value) / 2)
-    new = float(q.yardstick.t(point.rise))
+    new = float(q.correction.t(point.rise))
     if (
         point.converged
         and at < len(distances)
