@@ -12,7 +12,6 @@ import traceback
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import jaxwwtp as jw
 
@@ -47,7 +46,7 @@ TABLE_PIECES = [
     ],
     *["9" * 400, "(" * 300, " " * 3000, '"' * 101, "sep=;\n", "(1/0)", "(g/L^999)", "[h]"],
 ]
-OPTIONS: dict[str, list[Any]] = {
+OPTIONS: dict[str, list[object]] = {
     "time_format": ["dmy", "ymd", "excel", "day fraction", "m:s", "duration", "%d.%m.%Y", "%"],
     "timezone": ["Europe/Brussels", "UTC"],
     "window": [(0, 1), ("23:00", "01:00"), (None, "2024-10-27 02:30"), ("", 1e300)],
@@ -95,7 +94,7 @@ def mutated(rng: random.Random, seeds: list[str], pieces: list[str]) -> str:
     return text
 
 
-def table(rng: random.Random, folder: Path) -> tuple[Any, Callable[[], Any]]:
+def table(rng: random.Random, folder: Path) -> tuple[object, Callable[[], object]]:
     text = mutated(rng, TABLES, TABLE_PIECES)
     content = text.encode(rng.choice(["utf-8"] * 4 + ["utf-16", "cp1252"]), "replace")
     (path := folder / "table.csv").write_bytes(content)
@@ -103,7 +102,7 @@ def table(rng: random.Random, folder: Path) -> tuple[Any, Callable[[], Any]]:
     return (content, options), lambda: str(jw.Problem(MODEL, jw.Experiment(path, **options), ["k"]))
 
 
-def formula(rng: random.Random, folder: Path) -> tuple[Any, Callable[[], Any]]:
+def formula(rng: random.Random, folder: Path) -> tuple[object, Callable[[], object]]:
     text = mutated(rng, FORMULAS, FORMULA_PIECES)
     (path := folder / "model.toml").write_text(
         f'format = 1\nstates = {{S = 1}}\nparameters = {{mu = 1, K = 2}}\nodes.S = """{text} """',
@@ -115,7 +114,7 @@ def formula(rng: random.Random, folder: Path) -> tuple[Any, Callable[[], Any]]:
 def fuzz(kind: str, seconds: float, seed: int) -> int:
     """Print each distinct failure, and return how many there were."""
 
-    def give_up(*_: Any) -> None:
+    def give_up(*_: object) -> None:
         raise TimeoutError
 
     signal.signal(signal.SIGALRM, give_up)

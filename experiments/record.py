@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 OWN = "Our own check, which holds"
 
@@ -35,18 +36,20 @@ class Record:
         """How many to draw in this run."""
         return quick if self._quick else full
 
-    def agrees(self, what: str, published: Any, ours: Any, within: Any, meaning: str = "") -> None:
+    def agrees(
+        self, what: str, published: ArrayLike, ours: ArrayLike, within: ArrayLike, meaning: str = ""
+    ) -> None:
         """Claim that our values are each `within` so much of the published ones."""
         published, ours = np.asarray(published, float), np.asarray(ours, float)
         is_close = published.shape == ours.shape and (np.abs(ours - published) <= within).all()
         margin = meaning or (f"within {_text(within)}" if np.any(within) else "exactly")
         self._claim(what, published, ours, bool(is_close), f", {margin}")
 
-    def holds(self, what: str, published: Any, ours: Any, is_true: Any) -> None:
+    def holds(self, what: str, published: object, ours: object, is_true: object) -> None:
         """Claim that a statement of the paper is true of our result."""
         self._claim(what, published, ours, bool(is_true), "")
 
-    def checks(self, what: str, expected: Any, ours: Any, is_true: Any) -> None:
+    def checks(self, what: str, expected: object, ours: object, is_true: object) -> None:
         """Claim a result of our own, for which the paper has no value."""
         outcome = OWN if is_true else "**Failed**"
         self.claims.append(
@@ -57,7 +60,7 @@ class Record:
         """Add a paragraph."""
         self._blocks.append(text)
 
-    def differs(self, what: str, published: Any, ours: Any, reason: str) -> None:
+    def differs(self, what: str, published: object, ours: object, reason: str) -> None:
         """Show what cannot be reproduced, and why."""
         self.claims.append(Claim(what, _text(published), _text(ours), f"No: {reason}"))
 
@@ -84,12 +87,12 @@ class Record:
         text = "\n\n".join([self.summary(), *reduced, *self._blocks])
         (self._folder / "results.md").write_text(text + "\n", encoding="utf-8")
 
-    def _claim(self, what: str, published: Any, ours: Any, is_met: bool, margin: str) -> None:
+    def _claim(self, what: str, published: object, ours: object, is_met: bool, margin: str) -> None:
         agreement = f"Yes{margin}" if is_met else f"**Failed**{margin}"
         self.claims.append(Claim(what, _text(published), _text(ours), agreement, not is_met))
 
 
-def panels(count: int) -> tuple[Figure, Any]:
+def panels(count: int) -> tuple[Figure, np.ndarray]:
     """A row of axes in the look of the library's own figures."""
     size = (7, 4) if count == 1 else (10, 3.6)
     figure, axes = pyplot.subplots(1, count, figsize=size, layout="constrained")
@@ -98,7 +101,7 @@ def panels(count: int) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, float):
@@ -106,7 +109,7 @@ def _text(value: Any) -> str:
     return str(value) if np.isscalar(value) else ", ".join(map(_text, np.ravel(value).tolist()))
 
 
-def _markdown(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
+def _markdown(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
     names = list(header)
     lines = [names, ["---"] * len(names), *rows]
     return "\n".join("| " + " | ".join(map(_text, line)) + " |" for line in lines)

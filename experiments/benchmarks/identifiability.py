@@ -2,10 +2,10 @@
 
 import time
 from collections.abc import Iterator
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 import jaxwwtp as jw
 
@@ -29,7 +29,7 @@ def hard_subsets() -> jw.Problem:
         [f"p{j}" for j in range(30)],
     )
 
-    def curve(t: Any, p: Any) -> Any:
+    def curve(t: Array, p: dict[str, Array]) -> Array:
         return jnp.asarray(columns)[t.astype(int)] @ jnp.stack([p[name] for name in names])
 
     model = jw.Model.algebraic({"y": curve}, dict.fromkeys(names, 1.0))

@@ -3,8 +3,6 @@ are reconstructions, and four constants of the UCT one are assumed. The printed 
 conflict with the model that the paper describes.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -85,7 +83,7 @@ def most_extreme(extremes: pd.DataFrame) -> list[str]:
     return list((extremes.abs() / extremes.abs().max()).max(axis=1).nlargest(7).index)
 
 
-def selection(record: Record, title: str, problem: jw.Problem, sensitivity: Any) -> list[str]:
+def selection(record: Record, title: str, problem: jw.Problem, sensitivity: jw.Result) -> list[str]:
     """Unlike dx/dp, this ranking does not depend on units, and the subset allows for ties."""
     chosen = jw.collinearity(problem, scale="mean", least_influence=0.1).selected
     ranking = sensitivity.ranking[["overall"]].set_axis(["delta-msqr"], axis=1)

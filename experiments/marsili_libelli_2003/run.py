@@ -2,8 +2,8 @@
 not tabulated, so all but the algal cultures are synthetic.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,7 +50,9 @@ def monod_problem(values: dict[str, float], sd: float) -> jw.Problem:
     return jw.Problem(MONOD.with_values(values), data, NAMES, noise=noise, solver=SOLVER)
 
 
-def noisy(exact: jw.Problem, seed: int, model: jw.Model = MONOD, names: Any = NAMES) -> jw.Problem:
+def noisy(
+    exact: jw.Problem, seed: int, model: jw.Model = MONOD, names: Sequence[str] = NAMES
+) -> jw.Problem:
     """Synthetic data whose noise level is to be estimated, as in the paper."""
     data, noise = jw.synthesize(exact, seed).experiments, Normal(pooled=True, weights=WEIGHTS)
     return jw.Problem(model, data, names, noise=noise, solver=SOLVER)

@@ -322,7 +322,7 @@ class Noise:
         return [key for by in self.to_dict().values() if isinstance(by, dict) for key in by]
 
     def template(self) -> Self:
-        """Internal: this noise without the values of its parameters: what compiled code depends on."""
+        """Internal: this noise without its parameters' values, as compiled code depends on it."""
         bare = copy.copy(self)
         for name in (*self.settings, "weights"):
             object.__setattr__(bare, name, None)

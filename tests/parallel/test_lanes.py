@@ -54,7 +54,9 @@ def test_lanes_carry_doses_inputs_several_experiments_and_correlated_noise(in_fu
 
 
 def test_a_lane_that_the_grid_does_not_suit_is_redone(decay_fit):
-    solves = Solves(decay_fit.problem.spec.objective.predictor, 64).in_lanes(np.array([[0.01, 10.0]]))
+    solves = Solves(decay_fit.problem.spec.objective.predictor, 64).in_lanes(
+        np.array([[0.01, 10.0]])
+    )
     rates, times = np.array([0.01, 0.5, 30.0]), decay_fit.residuals.time.to_numpy()
     assert solves.grids is not None
     found = solves(np.column_stack([rates, [10.0] * 3]))
