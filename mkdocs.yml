@@ -29,7 +29,7 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - Describing the work: [models.md, matrices.md, data.md, noise.md, plants.md]
+  - Describing the work: [models.md, solvers.md, matrices.md, data.md, noise.md, plants.md]
   - Analyses: [fitting.md, objective.md, uncertainty.md, bootstrap.md, identifiability.md, design.md, balances.md, large-jobs.md]
   - extending.md
   - Reference: [command.md, studies.md, results.md, findings.md, api.md, methods.md]
