@@ -18,7 +18,8 @@ from pathlib import Path
 from timing import Row, ratio
 
 ON_ONE_CORE = """refits.bootstrap refits.fits refits.monte_carlo scaling.start_up scaling.growth
-scaling.reading plants.bsm1 plants.adm1 identifiability.rows matrix_speed.rows"""
+scaling.reading plants.bsm1 plants.adm1 identifiability.rows matrix_speed.rows batches.rows
+gradients.rows"""
 ON_ALL_CORES = "refits.seconds_per_refit scaling.start_up plants.bsm1_monte_carlo"
 
 
