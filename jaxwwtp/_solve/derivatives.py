@@ -185,6 +185,11 @@ class _Adjoint(LinearMap):
     varied: tuple[int, ...]
     size: int
 
+    @property
+    def _positions(self) -> tuple[int, ...]:
+        """Of the varied leaves in the point, where the stops and the times come before `args`."""
+        return tuple(i + 2 for i in self.varied)
+
     def shape(self) -> tuple[int, ...]:
         return (self.size,)
 
@@ -196,15 +201,15 @@ class _Adjoint(LinearMap):
         stops, times, args = self.solve.arguments(point)
         is_auto = solver.gradient == "auto"
 
-        def by_sensitivities() -> Directions:
+        def by_sensitivities(point: list[Array]) -> Directions:
             jacobian = self.solve.jacobian(point, self.varied)
             return vectors.reshape(len(vectors), -1) @ jacobian.reshape(self.size, -1).T
 
         if is_auto and len(vectors) * _ADJOINT_COST > self.size:
-            return by_sensitivities()
+            return by_sensitivities(point)
         if reason := _why_not_reversible(flow, self.varied, args, self.solve.shape[1:]):
             if is_auto:
-                return by_sensitivities()
+                return by_sensitivities(point)
             raise InputError(
                 "The adjoint needs a right-hand side that JAX can differentiate in reverse mode, "
                 f'and this one raised "{reason}". Use Solver(gradient="forward").'
@@ -216,15 +221,21 @@ class _Adjoint(LinearMap):
             return gradients
         # A NaN in the unused branch of a `jnp.where` spoils reverse mode, and not forward mode.
         failed_alone = jnp.isfinite(vectors).all() & ~jnp.isfinite(gradients).all()
-        return lax.cond(failed_alone, by_sensitivities, lambda: gradients)
+        # Plain vectors go in and out, or XLA would run a kernel for each scalar on either side.
+        values, unravel = ravel_pytree(leaves_at(point, self._positions))
+        flat = gradients.ravel()
+        return lax.cond(
+            failed_alone,
+            lambda: by_sensitivities(with_leaves(point, self._positions, unravel(values))).ravel(),
+            lambda: flat,
+        ).reshape(gradients.shape)
 
     def derivative(
         self, point: list[Array], vectors: Vectors, moved: tuple[int, ...], changes: list[Array]
     ) -> Directions:
         # Differentiating `evaluate` would go through the solver's steps.
         direction = as_vector(changes)
-        rows = tuple(i + 2 for i in self.varied)  # The stops and the times come before `args`.
-        hessian = _Hessian(self.solve, rows, moved, self.size, direction.size)
+        hessian = _Hessian(self.solve, self._positions, moved, self.size, direction.size)
         return map_rows(lambda weights: hessian([*point, weights], direction[None])[0], vectors)
 
 

@@ -17,7 +17,7 @@ from jaxwwtp._solve.methods.interface import SUCCESS, DenseInfo, Time
 
 _TABLEAU = diffrax.Tsit5.tableau
 _STAGES = len(_TABLEAU.b_sol)
-_A = np.array([np.pad(row, (0, _STAGES - len(row))) for row in ([], *_TABLEAU.a_lower)])
+_A = np.array([np.pad(row, (0, _STAGES - len(row))) for row in (np.zeros(0), *_TABLEAU.a_lower)])
 _NODES = np.array([0, *_TABLEAU.c])
 
 # The states' rate at each stage, and the weighted sums of all rates for the step and for its error.
@@ -74,4 +74,4 @@ class Tsit5WithQuadratures(diffrax.AbstractAdaptiveSolver):
         blank = (jnp.zeros((_STAGES, states.size)), zeros, zeros)
         _, change, error = lax.fori_loop(0, _STAGES, add_stage, blank)
         y1 = y0 + h * ravel_pytree(change)[0]
-        return y1, h * ravel_pytree(error)[0], {"y0": y0, "y1": y1}, None, SUCCESS
+        return y1, ravel_pytree(error)[0] * h, {"y0": y0, "y1": y1}, None, SUCCESS
