@@ -1,13 +1,13 @@
 """The user's choice of ODE solver, tolerances and method of differentiation."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import get_origin
+from typing import Any, get_origin
 
 import diffrax
 
 from jaxwwtp._common.errors import InputError, as_count, as_number, require_choice
-from jaxwwtp._common.plain import Record
 
 METHODS = ("auto", "tsit5", "dopri5", "dopri8", "bosh3", "rkc", "rodas4", "kvaerno5", "euler")
 GRADIENTS = ("auto", "forward", "adjoint")
@@ -66,9 +66,9 @@ class Solver:
                 'another method, or gradient="forward".'
             )
 
-    def to_dict(self) -> Record:
+    def to_dict(self) -> dict[str, object]:
         """The settings as plain data, with a diffrax solver under the name of its class."""
-        record: Record = {
+        record: dict[str, object] = {
             "method": _name_of(self.method),
             "rtol": self.rtol,
             "atol": self.atol,
@@ -82,7 +82,7 @@ class Solver:
         return record
 
 
-def solver_from_dict(record: Record) -> Solver:
+def solver_from_dict(record: Mapping[str, Any]) -> Solver:
     """The inverse of `Solver.to_dict`. A diffrax solver comes back with its default options."""
     settings = dict(record)
     return Solver(_method_named(settings.pop("method", "auto")), **settings)

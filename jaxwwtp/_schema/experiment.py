@@ -16,7 +16,7 @@ from jaxwwtp._schema.noise import NoiseSection, build_noise
 from jaxwwtp._schema.table import TimedTableOptions
 from jaxwwtp._schema.values import Times, time_list
 
-Moment = float | str | dt.datetime | dt.date | dt.time
+TimeValue = float | str | dt.datetime | dt.date | dt.time
 
 
 class DoseSection(Section):
@@ -47,8 +47,8 @@ class ExperimentSection(TimedTableOptions):
     doses: list[DoseSection] = Field(default_factory=list)
     inputs: dict[str, str | SeriesSection] = Field(default_factory=dict)
     noise: NoiseSection | None = None
-    time_zero: Moment | None = None
-    window: Annotated[list[Moment], Field(min_length=2, max_length=2)] | None = None
+    time_zero: TimeValue | None = None
+    window: Annotated[list[TimeValue], Field(min_length=2, max_length=2)] | None = None
     every: int | None = None
     start: str | None = None
     at_steady_state: bool | None = None
