@@ -22,7 +22,9 @@ def oxygen(tmp_path):
 
 def test_the_demo_recovers_its_generating_values_and_never_overwrites(command):
     status, out, err = command("demo")
-    assert status == 0 and "1,000 refits, 0 failed" in out and "report.html" in err
+    assert status == 0
+    assert "1,000 refits, 0 failed" in out
+    assert "report.html" in err
     fit = json.loads(Path("jaxwwtp-demo/results/results.json").read_text())["fit"]
     truth = {"Y_AOO": 0.15, "mu_AOO": 1.5, "Ks_AOO": 0.5, "Ko_AOO": 0.7, "mu_NOO": 0.5}
     assert all(abs(fit["estimates"][k] - v) < 3.5 * fit["stderr"][k] for k, v in truth.items())
@@ -31,7 +33,9 @@ def test_the_demo_recovers_its_generating_values_and_never_overwrites(command):
     assert "results-2" in command("run", "jaxwwtp-demo/study.toml")[2]
     assert command("run", "jaxwwtp-demo/study.toml", "--out", "jaxwwtp-demo/results")[0] == 2
     status, out, _ = command("check", "jaxwwtp-demo/study.toml")
-    assert status == 0 and "batch 2" in out and "ready to run" in out
+    assert status == 0
+    assert "batch 2" in out
+    assert "ready to run" in out
 
 
 @pytest.mark.quick
@@ -76,10 +80,12 @@ def test_models_lists_and_describes(command):
 )
 def test_a_mistake_exits_with_2_and_one_line(command, oxygen, words, message):
     status, out, err = command(*words)
-    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
 
 
 def test_help_does_not_wait_for_jax():
     words = [sys.executable, "-X", "importtime", "-m", "jaxwwtp", "--help"]
     done = subprocess.run(words, capture_output=True, text=True, check=True)
-    assert "demo" in done.stdout and " jax\n" not in done.stderr
+    assert "demo" in done.stdout
+    assert " jax\n" not in done.stderr

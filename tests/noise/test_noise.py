@@ -77,7 +77,8 @@ def test_a_fit_and_its_profile_follow_the_likelihood(case):
 
     options = {"xatol": 1e-7, "fatol": 1e-10}
     best = optimize.minimize(loss, [1, 1, *np.log(start)], method="Nelder-Mead", options=options)
-    assert fit.converged and fit.log_likelihood == pytest.approx(-best.fun, abs=1e-6)
+    assert fit.converged
+    assert fit.log_likelihood == pytest.approx(-best.fun, abs=1e-6)
     assert_allclose((fit.estimates - best.x[:2]) / fit.stderr, 0, atol=1e-3)
     assert fit.aic == pytest.approx(2 * (best.fun + best.x.size))
 
@@ -194,8 +195,11 @@ def test_the_respirogram_is_autocorrelated_and_biased_and_ar1_widens_its_interva
     plain, ar1 = (
         jw.fit(jw.Problem(jw.models.respirometry(), data, names, noise=n)) for n in (None, AR1())
     )
-    assert {"autocorrelated", "biased"} <= codes(plain) and "noise.AR1" in plain.verdict
-    assert ar1.converged and (ar1.stderr > plain.stderr).all() and ar1.aic < plain.aic
+    assert {"autocorrelated", "biased"} <= codes(plain)
+    assert "noise.AR1" in plain.verdict
+    assert ar1.converged
+    assert (ar1.stderr > plain.stderr).all()
+    assert ar1.aic < plain.aic
     residuals = plain.residuals.residual.to_numpy()
     assert plain.autocorrelation().OUR.value[5] == pytest.approx(
         residuals[5:] @ residuals[:-5] / plain.sse

@@ -35,7 +35,8 @@ def test_a_bad_problem_gets_one_message_with_the_cause(arguments, message):
 def test_an_experiments_own_value_stays_fixed_while_the_others_estimate_it():
     held = jw.Experiment(decay_data(1, k=0.9), parameters={"k": 0.9})
     fit = jw.fit(jw.Problem(DECAY, [BATCH, held], ["k", "S(0)"]))
-    assert abs(fit.estimates.k - 0.4) < 4 * fit.stderr.k < 0.03 and "held_fixed" in codes(fit)
+    assert abs(fit.estimates.k - 0.4) < 4 * fit.stderr.k < 0.03
+    assert "held_fixed" in codes(fit)
 
 
 def test_a_per_experiment_start_comes_from_the_most_specific_place():
@@ -67,7 +68,8 @@ def test_synthetic_data_follow_the_model_and_the_noise_and_are_labelled():
     assert made.data.equals(jw.synthesize(problem, seed=3).data)
     assert not made.data.equals(jw.synthesize(problem, seed=4).data)
     reused = jw.Problem(TWO_LINES, made.experiments, ["a"])
-    assert reused.data.equals(made.data) and "synthetic" in repr(reused)
+    assert reused.data.equals(made.data)
+    assert "synthetic" in repr(reused)
 
 
 def test_synthetic_data_need_a_known_noise_level():

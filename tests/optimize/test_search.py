@@ -35,11 +35,13 @@ def test_each_method_finds_the_optimum(method):
 def test_each_method_stops_exactly_on_a_bound_and_says_so(method):
     fit = jw.fit(decay_problem({"k": jw.Parameter(0.2, 0, 0.3), "S(0)": 10}), method=method)
     shape = np.exp(-0.3 * TIMES)
-    assert fit.converged and fit.estimates["k"] == 0.3
+    assert fit.converged
+    assert fit.estimates["k"] == 0.3
     assert fit.estimates["S(0)"] == pytest.approx(
         shape @ decay_data().S / (shape @ shape), rel=1e-5
     )
-    assert "k is on its upper bound" in fit.verdict and fit.table().quality["k"] == "on bound"
+    assert "k is on its upper bound" in fit.verdict
+    assert fit.table().quality["k"] == "on bound"
 
 
 @pytest.mark.parametrize(
@@ -94,7 +96,8 @@ def test_multistart_lists_the_distinct_optima_and_is_repeatable():
     minima = grid[(sse[1:-1] < sse[:-2]) & (sse[1:-1] < sse[2:])]
     assert fit.estimates.w == pytest.approx(grid[sse[1:-1].argmin()], abs=1e-4)
     nearest = np.abs(fit.optima.w.to_numpy()[:, None] - minima)
-    assert nearest.min(axis=1).max() < 1e-4 and len(set(nearest.argmin(axis=1))) == len(nearest) > 2
+    assert nearest.min(axis=1).max() < 1e-4
+    assert len(set(nearest.argmin(axis=1))) == len(nearest) > 2
     assert fit.optima.found.sum() == 60
     pd.testing.assert_frame_equal(fit.starts, jw.fit(problem, starts=60, seed=1).starts)
     # A Latin hypercube has one start in each of 59 equal parts of the (logarithmic) range.
@@ -105,12 +108,14 @@ def test_multistart_lists_the_distinct_optima_and_is_repeatable():
 def test_two_equally_good_optima_are_a_warning():
     square = jw.Model.algebraic({"y": lambda t, p: 2 + p["r"] ** 2 * t}, {"r": 1.0})
     fit = jw.fit(jw.Problem(square, jw.Experiment(line_data()), ["r"]), starts=10)
-    assert fit.optima.r.sum() == pytest.approx(0, abs=1e-6) and "rival_optimum" in codes(fit)
+    assert fit.optima.r.sum() == pytest.approx(0, abs=1e-6)
+    assert "rival_optimum" in codes(fit)
 
 
 def test_running_out_of_iterations_is_said_in_words():
     fit = jw.fit(
         jw.Problem(LINE, jw.Experiment(line_data()), {"a": 900, "b": -70}), max_iterations=1
     )
-    assert not fit.converged and "did not converge" in str(fit)
+    assert not fit.converged
+    assert "did not converge" in str(fit)
     assert set(fit.table().quality) == {"unconverged"}

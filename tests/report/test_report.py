@@ -36,7 +36,9 @@ def test_chromium_shows_the_page_without_a_network(result, tmp_path):
         overflow = page.evaluate("document.documentElement.scrollWidth - innerWidth")
         scripts = page.locator("script").count()
     assert [url for url in requests if not url.startswith("data:")] == [address]
-    assert not complaints and not scripts and overflow <= 0
+    assert not complaints
+    assert not scripts
+    assert overflow <= 0
     assert headings == [
         "Verdict",
         "Diagnosis",
@@ -47,7 +49,8 @@ def test_chromium_shows_the_page_without_a_network(result, tmp_path):
         "Bootstrap",
         "What produced this report",
     ]
-    assert len(widths) == 5 and min(widths) > 300
+    assert len(widths) == 5
+    assert min(widths) > 300
     for expected in (
         NAME,
         f"{result.fit.estimates.k:.5g}",
@@ -72,11 +75,13 @@ def test_results_plot_print_and_render_in_notebooks(result):
     pyplot.close("all")
     for each in (result, result.fit):
         assert f"{each.intervals().upper.k:.5g}" in str(each)
-        assert "<table>" in each._repr_html_() and "<script>" not in each._repr_html_()
+        assert "<table>" in each._repr_html_()
+        assert "<script>" not in each._repr_html_()
 
 
 def test_a_candidate_that_the_fit_left_out_is_listed_as_fixed(result, tmp_path):
     fitted = result.fit.problem
     candidates = jw.Problem(DECAY, fitted.experiments, ["k", "S(0)", "feed"])
     page = jw.report(jw.sensitivity(candidates), result, path=tmp_path / "r.html").read_text()
-    assert page.count("<h3>Model: decay") == 1 and page.count("start of the estimate") == 2
+    assert page.count("<h3>Model: decay") == 1
+    assert page.count("start of the estimate") == 2

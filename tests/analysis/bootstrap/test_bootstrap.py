@@ -43,7 +43,8 @@ def test_on_a_weighted_line_the_spread_is_the_textbook_covariance(method):
     assert_allclose(result.stderr, stderr, rtol=4 / np.sqrt(2 * 20_000))
     assert_allclose((result.samples.mean() - estimates) / stderr, 0, atol=4 / np.sqrt(20_000))
     assert result.correlation.a.b == pytest.approx(covariance[0, 1] / stderr.prod(), abs=0.002)
-    assert result.failed == 0 and "agrees" in result.verdict
+    assert result.failed == 0
+    assert "agrees" in result.verdict
 
 
 @pytest.mark.quick
@@ -101,7 +102,8 @@ def test_refits_that_fail_are_counted_and_shown():
     data = jw.Experiment(pd.DataFrame({"t": TIMES, "y": 2 + 0.501 * TIMES + residual}))
     fit = jw.fit(jw.Problem(jw.Model.algebraic(curve, {"b": 1.0}), data, ["b"]))
     result = jw.bootstrap(fit, 200, "parametric")
-    assert 70 < result.failed < 130 and len(result.samples) == 200 - result.failed
+    assert 70 < result.failed < 130
+    assert len(result.samples) == 200 - result.failed
     assert f"{result.failed} of 200 refits failed" in result.verdict
 
 
@@ -123,7 +125,8 @@ def test_a_bound_that_sets_an_end_and_a_small_sample_are_warnings():
 def test_progress_goes_to_standard_error(decay_fit, capsys):
     jw.bootstrap(decay_fit, 20, progress=True)
     out, err = capsys.readouterr()
-    assert not out and "20/20" in err
+    assert not out
+    assert "20/20" in err
 
 
 def test_bad_requests_are_refused(decay_fit):
@@ -142,7 +145,8 @@ def test_refits_leave_a_plateau_and_an_end_that_runs_away_is_infinite():
     fit = jw.fit(jw.Problem(jw.models.first_order(), data, ["y_max", "k"]))
     result = jw.bootstrap(fit, 200)
     assert "runaway" in codes(fit) & codes(result)
-    assert result.intervals().upper.y_max == np.inf and result.intervals().lower.y_max < 300
+    assert result.intervals().upper.y_max == np.inf
+    assert result.intervals().lower.y_max < 300
     shapes = -np.expm1(-np.geomspace(1e-9, 2, 4000)[:, None] * t)
     for i, (y_max, k) in result.samples[:40].iterrows():
         y = result.problem(i).data.observed.to_numpy()

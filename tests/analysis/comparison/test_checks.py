@@ -13,20 +13,21 @@ def test_exact_intervals_cover_at_their_level_and_too_narrow_ones_are_caught():
     check = jw.coverage(
         line_fit(line_data()[::4]), 600, ["fisher", "hessian", "profile"], level=0.8
     )
-    assert (abs(check.rates - 0.8) < 3 * check.error).all(axis=None) and not check.findings
-    assert check.rates.fisher.equals(check.rates.profile) and check.plot().axes
+    assert (abs(check.rates - 0.8) < 3 * check.error).all(axis=None)
+    assert not check.findings
+    assert check.rates.fisher.equals(check.rates.profile)
+    assert check.plot().axes
     # Noise twice as large as the fit is told leaves P(|z| < 0.98) of the intervals right.
     wrong = jw.coverage(line_fit(sd=0.2), 400, "fisher", noise=jw.noise.Normal(sd=0.4))
-    assert wrong.rates.fisher.b == pytest.approx(0.673, abs=0.07) and "undercovers" in codes(wrong)
+    assert wrong.rates.fisher.b == pytest.approx(0.673, abs=0.07)
+    assert "undercovers" in codes(wrong)
     assert "No method" in jw.compare_intervals(jw.sandwich(wrong.fit), wrong).verdict
 
 
 def test_a_bootstrap_of_five_points_is_shown_to_cover_too_seldom():
     check = jw.coverage(line_fit(line_data()[::4]), 150, ["bootstrap", "fisher"])
-    assert (
-        "bootstrap intervals hold too seldom" in check.verdict
-        and "The fisher intervals hold as" in check.verdict
-    )
+    assert "bootstrap intervals hold too seldom" in check.verdict
+    assert "The fisher intervals hold as" in check.verdict
 
 
 def test_nested_fits_get_the_f_test_and_akaike_weights():
@@ -43,7 +44,8 @@ def test_nested_fits_get_the_f_test_and_akaike_weights():
     assert result.table().weight.full == pytest.approx(
         1 / (1 + np.exp((full.aicc - simple.aicc) / 2))
     )
-    assert result.plot().axes and result.to_dict()["best"] in str(result)
+    assert result.plot().axes
+    assert result.to_dict()["best"] in str(result)
 
 
 def test_fits_whose_fixed_values_differ_are_not_taken_as_nested():

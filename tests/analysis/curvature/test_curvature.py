@@ -40,7 +40,8 @@ def test_case_2_has_the_reference_radii_and_fails(monod):
     paper, problem = monod
     expected = paper["case_2_deterministic"]
     result = jw.curvature(jw.evaluate(problem, expected["point"]))
-    assert not result.at_optimum and {"not_at_optimum", "regions_differ"} <= codes(result)
+    assert not result.at_optimum
+    assert {"not_at_optimum", "regions_differ"} <= codes(result)
     assert_allclose(result.radii[[0, -1]], expected["radii_min_max_full"], rtol=1e-5)
     assert_allclose(
         result.pairwise_radii, list(expected["radii_from_2x2_blocks_of_B"].values()), rtol=1e-5
@@ -57,7 +58,9 @@ def test_a_point_with_harmless_radii_still_fails_on_its_gradient():
 
 def test_an_estimate_on_a_bound_is_a_minimum_whose_linear_intervals_are_in_doubt():
     result = jw.curvature(line_fit(estimate={"a": 1, "b": jw.Parameter(0.1, upper=0.3)}))
-    assert result.at_optimum and "on_bound" in codes(result) and "in doubt" in result.verdict
+    assert result.at_optimum
+    assert "on_bound" in codes(result)
+    assert "in doubt" in result.verdict
 
 
 def test_puromycin_has_the_curvatures_that_r_prints():
@@ -74,9 +77,13 @@ def test_puromycin_has_the_curvatures_that_r_prints():
 def test_an_indefinite_hessian_gives_no_covariance_and_no_optimum():
     wave = jw.Model.algebraic({"y": lambda t, p: p["a"] + t * jnp.cos(p["w"])}, {"a": 2, "w": 0.1})
     result = jw.curvature(jw.evaluate(jw.Problem(wave, jw.Experiment(line_data()), ["a", "w"])))
-    assert "indefinite" in codes(result) and not result.at_optimum and np.isnan(result.radii[-1])
-    assert result.intervals().isna().all(axis=None) and "undefined" in str(result)
-    assert result.to_dict()["radii"][-1] is None and result.plot().axes
+    assert "indefinite" in codes(result)
+    assert not result.at_optimum
+    assert np.isnan(result.radii[-1])
+    assert result.intervals().isna().all(axis=None)
+    assert "undefined" in str(result)
+    assert result.to_dict()["radii"][-1] is None
+    assert result.plot().axes
 
 
 def test_for_a_linear_model_the_ellipse_is_the_exact_f_contour():

@@ -56,7 +56,8 @@ def test_initial_values_and_doses_are_chosen_within_their_ranges():
     best = optimize.minimize_scalar(
         lambda t: -30 * t * np.exp(-0.3 * t) - 5 * (t - 2) * np.exp(-0.3 * (t - 2)), (3, 4)
     )
-    assert list(design.settings) == [30, 5] and design.times[0] == pytest.approx(best.x, rel=1e-3)
+    assert list(design.settings) == [30, 5]
+    assert design.times[0] == pytest.approx(best.x, rel=1e-3)
     assert design.stderr.k == pytest.approx(-0.1 / best.fun, rel=1e-5)
     again = jw.Problem(DECAY, design.experiment, ["k"], noise=Normal(sd=0.1))
     assert jw.expected_errors(again).stderr.k == pytest.approx(design.stderr.k)
@@ -119,7 +120,8 @@ def test_expected_errors_add_planned_experiments_to_a_fit():
     np.testing.assert_allclose(unknown.covariance, np.linalg.inv(DESIGN.T @ DESIGN))
     assert "noise_assumed" in codes(unknown)
     too_few = jw.optimal_design(line_problem(), 1, (1, 2))
-    assert np.isinf(too_few.stderr).all() and "undetermined" in codes(too_few)
+    assert np.isinf(too_few.stderr).all()
+    assert "undetermined" in codes(too_few)
 
 
 def test_the_output_that_would_help_is_ranked_with_its_gain():

@@ -25,7 +25,8 @@ def test_batch_2_ties_yield_to_growth_and_the_proposal_gains_what_it_promises():
     found = diagnosis.parameters
     assert list(found.status) == ["tied", "tied", "determined", "determined"]
     assert (found.tied_to.Y_NOO, found.tied_to.mu_NOO) == (["mu_NOO"], ["Y_NOO"])
-    assert "ratio" in found.reason.Y_NOO and "proposed experiment" in found.remedy.Y_NOO
+    assert "ratio" in found.reason.Y_NOO
+    assert "proposed experiment" in found.remedy.Y_NOO
     both, promised = simulated(batch, diagnosis.design.experiment), diagnosis.design.gain[:2]
     assert promised.min() > 2
     np.testing.assert_allclose((fit.stderr / both.stderr)[:2], promised, rtol=0.2)
@@ -39,7 +40,8 @@ def test_a_flaw_of_structure_is_named_with_what_to_fix_or_measure():
     found = diagnosis.parameters
     assert list(found.index[found.status != "structurally unidentifiable"]) == ["mu_max"]
     assert "(1 - Y)*KS" in found.reason.KS
-    assert "Fix Y" in found.remedy.KS and "Measuring S" in found.remedy.KS
+    assert "Fix Y" in found.remedy.KS
+    assert "Measuring S" in found.remedy.KS
     assert diagnosis.findings[0].severity == "failure"
 
 
@@ -88,9 +90,11 @@ def test_a_study_without_data_runs_every_analysis_of_a_plan(command, tmp_path):
     assert command("check", "plan.toml")[0] == 0
     assert command("run", "plan.toml", "--out", "out")[0] == 0
     saved = json.loads((tmp_path / "out/results.json").read_text())
-    assert "fit" not in saved and saved["structural_identifiability"]["rank"] == 2
+    assert "fit" not in saved
+    assert saved["structural_identifiability"]["rank"] == 2
     assert saved["optimal_design"]["times"][0] == pytest.approx(1 / 0.3, rel=1e-3)
     assert (tmp_path / "out/report.html").read_text().count("<img") == 8
     (tmp_path / "plan.toml").write_text(PLAN + "bootstrap = {}")
     status, _, err = command("run", "plan.toml")
-    assert status == 2 and "[bootstrap] needs data" in err
+    assert status == 2
+    assert "[bootstrap] needs data" in err

@@ -35,10 +35,12 @@ def fit_curve(curve, values, data=None):
 def test_parameters_that_act_as_one_get_infinite_errors_and_the_rest_stay_right(sign, word):
     fit = fit_curve(lambda t, p: p["a"] + p["u"] * p["v"] ** sign * t, {"a": 1, "u": 1e3, "v": 2})
     plain = line_fit()
-    assert fit.converged and list(np.isinf(fit.stderr)) == [False, True, True]
+    assert fit.converged
+    assert list(np.isinf(fit.stderr)) == [False, True, True]
     assert (fit.stderr.a, fit.dof) == (pytest.approx(plain.stderr.a), 18)
     assert list(fit.intervals().loc["u"]) == [-np.inf, np.inf]
-    assert "u and v cannot be told apart" in fit.verdict and f"their {word}" in fit.verdict
+    assert "u and v cannot be told apart" in fit.verdict
+    assert f"their {word}" in fit.verdict
     pd.testing.assert_frame_equal(fit.predict([3]), plain.predict([3]))
     assert json.loads(json.dumps(fit.to_dict(), allow_nan=False))["stderr"]["u"] == "inf"
 
@@ -49,14 +51,18 @@ def test_the_unidentifiable_set_of_an_ode_model_is_found():
     names = ["mu_max", "KS", "KI", "Y", "S(0)", "X(0)"]
     problem = jw.Problem(jw.models.andrews(), planned, names, noise=jw.noise.Normal(sd=20))
     fit = jw.fit(jw.synthesize(problem, 0))
-    assert list(fit.stderr.index[np.isfinite(fit.stderr)]) == ["mu_max"] and fit.dof == 51 - 5
+    assert list(fit.stderr.index[np.isfinite(fit.stderr)]) == ["mu_max"]
+    assert fit.dof == 51 - 5
     bands = fit.predict([0.01]).iloc[0]
-    assert np.isfinite(bands.OUR.stderr) and np.isinf(bands.X.stderr)
+    assert np.isfinite(bands.OUR.stderr)
+    assert np.isinf(bands.X.stderr)
 
 
 def test_a_parameter_without_effect_is_named():
     fit = fit_curve(lambda t, p: p["a"] + p["b"] * t + 0 * p["c"], {"a": 1, "b": 1, "c": 5})
-    assert fit.estimates.c == 5 and np.isinf(fit.stderr.c) and "do not depend on c" in fit.verdict
+    assert fit.estimates.c == 5
+    assert np.isinf(fit.stderr.c)
+    assert "do not depend on c" in fit.verdict
 
 
 def test_grades_follow_the_relative_error():
@@ -87,7 +93,8 @@ def test_streaky_residuals_are_a_warning():
     fit = line_fit(
         pd.DataFrame({"t": t, "y": 20 + t + signal.lfilter([1], [1, -0.8], noise(0, 400))})
     )
-    assert "autocorrelated" in codes(fit) and set(fit.table().quality) == {"doubtful"}
+    assert "autocorrelated" in codes(fit)
+    assert set(fit.table().quality) == {"doubtful"}
 
 
 def test_clean_data_seldom_draw_a_warning():
@@ -99,7 +106,8 @@ def test_clean_data_seldom_draw_a_warning():
 def test_an_output_with_too_few_points_for_its_own_noise_level_is_named(points, code):
     data = line_data().assign(z=pd.Series(3 - 0.5 * TIMES + noise(1))[:points])
     fit = jw.fit(jw.Problem(TWO_LINES, jw.Experiment(data), ["a", "b", "c"]))
-    assert code in codes(fit) and np.isinf(fit.stderr.c) == (points == 1)
+    assert code in codes(fit)
+    assert np.isinf(fit.stderr.c) == (points == 1)
 
 
 def test_a_header_that_hints_at_another_time_unit_is_a_warning():
@@ -121,7 +129,8 @@ def test_a_point_that_proportional_noise_would_make_exact_is_named():
     fit = jw.fit(
         jw.Problem(jw.models.first_order(), jw.Experiment(data), ["y_max", "k"], noise=noise)
     )
-    assert "vanishing_noise" in codes(fit) and "y at t = 0 " in fit.verdict
+    assert "vanishing_noise" in codes(fit)
+    assert "y at t = 0 " in fit.verdict
 
 
 @pytest.mark.parametrize(

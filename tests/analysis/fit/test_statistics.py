@@ -167,13 +167,15 @@ def test_an_input_can_be_a_column_and_drive_one_experiment_only():
     experiments = [jw.Experiment(fed, inputs={"feed": "pump"}), jw.Experiment(level)]
     fit = jw.fit(jw.Problem(DECAY, experiments, ["k", "feed"]))
     assert_allclose(fit.estimates, [0.5, 3], rtol=1e-6)
-    assert fit.converged and "exact_fit" in codes(fit)
+    assert fit.converged
+    assert "exact_fit" in codes(fit)
 
 
 def test_evaluate_reports_a_given_point_and_says_it_is_no_optimum():
     at = jw.evaluate(line_fit().problem, {"a": 2.5, "b": 0.5})
     assert at.sse == pytest.approx(((line_data().y - 2.5 - 0.5 * TIMES) ** 2).sum())
-    assert not at.converged and "not_at_optimum" in codes(at)
+    assert not at.converged
+    assert "not_at_optimum" in codes(at)
 
 
 def test_changing_what_a_fit_returns_does_not_change_the_fit():

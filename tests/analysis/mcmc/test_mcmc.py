@@ -31,7 +31,8 @@ def test_on_a_linear_gaussian_problem_all_five_intervals_are_the_closed_form(tmp
     assert_allclose(levels, np.sqrt(fit.sse / stats.chi2.ppf([0.9, 0.1], 198)), rtol=0.005)
     assert_allclose(posterior.predict([3, 20]), fit.predict([3, 20]), rtol=0.04)
     page = jw.report(*results, path=tmp_path / "r.html").read_text()
-    assert "Intervals compared" in page and "sd[y] uniform in the logarithm" in page
+    assert "Intervals compared" in page
+    assert "sd[y] uniform in the logarithm" in page
 
 
 @pytest.mark.quick
@@ -46,9 +47,8 @@ def test_a_prior_and_a_bound_shape_the_posterior_as_theory_says():
     assert stats.kstest(posterior.samples.b[::8], exact.cdf).pvalue > 1e-3
     assert posterior.priors == {"b": "Normal(loc=0.5, scale=0.1)"}
     short = jw.mcmc(fit, {"b": prior}, draws=10, chains=2)
-    assert short.samples.equals(
-        posterior.samples.loc[(slice(1), slice(9)), :]
-    ) and "low_ess" in codes(short)
+    assert short.samples.equals(posterior.samples.loc[(slice(1), slice(9)), :])
+    assert "low_ess" in codes(short)
 
 
 def test_each_noise_model_can_be_sampled():
@@ -59,7 +59,8 @@ def test_each_noise_model_can_be_sampled():
     fit = jw.fit(jw.Problem(LINE, each, ["b", "a"], per_experiment=["b", "a"]))
     posterior = jw.mcmc(fit, draws=300, chains=2, warmup=150)
     limits = posterior.intervals(0.5)
-    assert (limits.lower < fit.estimates).all() and (fit.estimates < limits.upper).all()
+    assert (limits.lower < fit.estimates).all()
+    assert (fit.estimates < limits.upper).all()
     assert posterior.noise_samples.shape[1] == len(kinds) + 2  # Combined and AR1 have two each.
 
 
@@ -73,8 +74,10 @@ def test_default_chains_mix_on_nitrification_batch_1():
         jw.Problem(model.with_values(truth), batch, [*truth], noise=jw.noise.Normal(sd))
     )
     posterior = jw.mcmc(jw.fit(jw.Problem(model, made.experiments, [*truth])))
-    assert posterior.diagnostics.r_hat.max() < 1.01 and posterior.diagnostics.ess_bulk.min() > 400
-    assert posterior.divergences < 0.005 * 4000 and "converged" in posterior.verdict
+    assert posterior.diagnostics.r_hat.max() < 1.01
+    assert posterior.diagnostics.ess_bulk.min() > 400
+    assert posterior.divergences < 0.005 * 4000
+    assert "converged" in posterior.verdict
     assert posterior.to_arviz().posterior["sd[O2]"].shape == (4, 1000)
 
 

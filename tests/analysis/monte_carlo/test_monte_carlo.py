@@ -26,10 +26,8 @@ def test_a_normal_rate_gives_a_log_normal_output(sampling, count):
     assert band.sd == pytest.approx(exact.std(), rel=0.03)
     assert band.linear_upper == pytest.approx(exact.median() * (1 + 1.96 * 0.4), rel=0.01)
     chance = result.exceedance("S", 1.5).iloc[0]
-    assert (
-        abs(chance.probability - exact.sf(1.5)) < room * chance.error
-        and "misleads" in result.verdict
-    )
+    assert abs(chance.probability - exact.sf(1.5)) < room * chance.error
+    assert "misleads" in result.verdict
 
 
 def test_a_fits_covariance_gives_the_regression_band_and_its_bootstrap_the_same():
@@ -38,7 +36,9 @@ def test_a_fits_covariance_gives_the_regression_band_and_its_bootstrap_the_same(
     for source in (None, jw.bootstrap(fit, 4000)):
         result = jw.monte_carlo(fit, source, 4000, times=[0, 20])
         assert_allclose(result.sd.y, expected.stderr, rtol=4 / np.sqrt(8000))
-        assert "agree" in result.verdict and result.to_dict()["bands"] and result.plot().axes
+        assert "agree" in result.verdict
+        assert result.to_dict()["bands"]
+        assert result.plot().axes
     assert jw.monte_carlo(fit, samples=50).samples.equals(
         jw.monte_carlo(fit, samples=90).samples[:50]
     )
@@ -61,9 +61,8 @@ def test_an_initial_value_can_be_uncertain_beside_the_fit():
 
 def test_bounds_truncate_a_distribution_and_a_covariance():
     result = jw.monte_carlo(PLAN, {"k": stats.norm(0, 1)}, 2000, sampling="lhs")
-    assert result.samples.k.mean() == pytest.approx(
-        np.sqrt(2 / np.pi), rel=1e-3
-    ) and "cut_off" in codes(result)
+    assert result.samples.k.mean() == pytest.approx(np.sqrt(2 / np.pi), rel=1e-3)
+    assert "cut_off" in codes(result)
     fit = line_fit(estimate={"a": 1, "b": jw.Parameter(0.1, upper=line_fit().estimates.b + 1e-9)})
     below = (fit.estimates.b - jw.monte_carlo(fit, samples=2000).samples.b) / fit.stderr.b
     assert stats.kstest(below, stats.halfnorm.cdf).pvalue > 1e-3
@@ -87,7 +86,8 @@ def test_failed_solves_are_counted():
     result = jw.monte_carlo(
         jw.Problem(model, jw.Experiment.planned([1, 2], "y"), ["a"]), sampling="lhs"
     )
-    assert result.failed == 250 and "250 of 1,000 solves failed" in result.verdict
+    assert result.failed == 250
+    assert "250 of 1,000 solves failed" in result.verdict
 
 
 def test_memory_does_not_grow_with_the_trajectories():

@@ -39,7 +39,8 @@ def test_bods_profile_matches_rs():
         assert_allclose(
             interpolate.CubicSpline(curve.value, curve.tau)(rows[name]), rows.tau, atol=0.01
         )
-    assert "misleads for A" in result.verdict and np.inf == result.intervals(0.99).upper.A
+    assert "misleads for A" in result.verdict
+    assert np.inf == result.intervals(0.99).upper.A
 
 
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.999])
@@ -71,14 +72,16 @@ def test_the_profile_of_an_ode_prediction_matches_a_reparameterised_fit():
         assert (least.fun - fit.sse) / (fit.sse / 18) == pytest.approx(
             stats.f.ppf(0.95, 1, 18), rel=1e-3
         )
-    assert len(result.plot().axes) == 4 and set(result.to_dict()["curves"]) == set(limits.index)
+    assert len(result.plot().axes) == 4
+    assert set(result.to_dict()["curves"]) == set(limits.index)
 
 
 def test_of_two_parameters_that_act_as_one_only_the_product_has_ends():
     values = {"a": 1, "u": jw.Parameter(1, 0), "v": jw.Parameter(1, 0)}
     fit = fit_curve(lambda t, p: p["a"] + p["u"] * p["v"] * t, values, line_data())
     result = jw.profile(fit, derived={"b": lambda p: p["u"] * p["v"]})
-    assert np.isinf(result.intervals().loc[["u", "v"]].upper).all() and "open_end" in codes(result)
+    assert np.isinf(result.intervals().loc[["u", "v"]].upper).all()
+    assert "open_end" in codes(result)
     assert_allclose(result.intervals().loc[["a", "b"]], line_fit().intervals(), rtol=1e-4)
 
 
@@ -100,7 +103,8 @@ def test_a_derived_profile_leaves_the_plateau_that_a_runaway_fit_lies_on():
 def test_an_end_that_only_a_bound_sets_is_open_and_the_bound_is_named():
     upper = round(line_fit().estimates.b + 0.005, 3)
     result = jw.profile(line_fit(estimate={"a": 1, "b": jw.Parameter(0.1, upper=upper)}))
-    assert result.intervals().upper.b == np.inf and f"upper end for b ({upper})" in result.verdict
+    assert result.intervals().upper.b == np.inf
+    assert f"upper end for b ({upper})" in result.verdict
 
 
 def test_a_better_optimum_on_the_way_is_reported():
@@ -110,7 +114,8 @@ def test_a_better_optimum_on_the_way_is_reported():
         lambda t, p: (0.05 + 0.002 * (p["w"] ** 3 - 3 * p["w"])) * t, {"w": -1.01}, data
     )
     result = jw.profile(fit)
-    assert fit.estimates.w == pytest.approx(-1, abs=0.02) and "better_optimum" in codes(result)
+    assert fit.estimates.w == pytest.approx(-1, abs=0.02)
+    assert "better_optimum" in codes(result)
     assert result.best_fit.sse == pytest.approx(
         data.y @ data.y - (TIMES @ data.y) ** 2 / (TIMES @ TIMES)
     )

@@ -21,7 +21,8 @@ def test_the_sandwich_and_the_wild_bootstrap_give_the_textbook_hc2(lags):
     kernel = np.maximum(1 - np.abs(np.subtract.outer(range(20), range(20))) / (lags + 1), 0)
     expected = solver @ (np.outer(residuals, residuals) * kernel) @ solver.T
     assert_allclose((result := jw.sandwich(fit, lags)).covariance, expected, rtol=1e-6)
-    assert result.plot().axes and "stderr" in str(result)
+    assert result.plot().axes
+    assert "stderr" in str(result)
     if not lags:
         assert_allclose(
             jw.bootstrap(fit, 8000, "wild").stderr, np.sqrt(np.diag(expected)), rtol=0.03
@@ -39,7 +40,8 @@ def test_a_block_bootstrap_recovers_most_of_the_error_that_autocorrelation_hides
     fit = line_fit(pd.DataFrame({"t": t, "y": t + signal.lfilter([1], [1, -0.7], noise(0, 2000))}))
     true_error = 1 / (1 - 0.7) / np.sqrt(((t - 5) ** 2).sum())
     result = jw.bootstrap(fit, 500, "block")
-    assert fit.stderr.b < 0.5 * true_error and result.stderr.b == pytest.approx(true_error, rel=0.2)
+    assert fit.stderr.b < 0.5 * true_error
+    assert result.stderr.b == pytest.approx(true_error, rel=0.2)
     assert "autocorrelated" not in codes(result)
     assert jw.compare_intervals(fit, result, jw.profile(fit)).recommended == "block bootstrap"
 

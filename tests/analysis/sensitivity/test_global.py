@@ -59,7 +59,8 @@ def test_regression_is_exact_for_a_line_and_warns_of_ishigami():
     np.testing.assert_allclose(
         result.over_time("coefficients").b, np.sqrt([0, 1 / 5, 1 / 2]), atol=0.005
     )
-    assert result.r_squared.y == pytest.approx(1) and not codes(result)
+    assert result.r_squared.y == pytest.approx(1)
+    assert not codes(result)
     assert "not_linear" in codes(jw.global_sensitivity(ISHIGAMI, method="regression"))
 
 
@@ -68,7 +69,8 @@ def test_morris_gives_a_line_its_slopes_and_finds_an_interaction():
     result = jw.global_sensitivity(SLOPED, 4096, "morris", distributions=laws, times=[-1])
     sd = np.sqrt((9 + 16) / 12 * (1 - 1 / 64))  # over eight levels
     np.testing.assert_allclose(result.mu, np.array([3, -4]) / sd, rtol=0.03)
-    assert result.mu_star.b == pytest.approx(-result.mu.b) and result.sigma.max() < 1e-6
+    assert result.mu_star.b == pytest.approx(-result.mu.b)
+    assert result.sigma.max() < 1e-6
     curved = jw.global_sensitivity(ISHIGAMI, method="morris")
     assert curved.sigma.c > curved.mu_star.c > 3 * abs(curved.mu.c)
     assert curved.mu_star.b > 0.5 * curved.mu_star.a  # its period is half its range

@@ -53,7 +53,8 @@ def test_the_ranking_matches_the_reference_and_survives_a_zero_output(batch_1):
         assert result.ranking[output].to_dict() == pytest.approx(expected[output], rel=1e-6)
     assert result.influential() == ["mu_AOO", "Y_AOO", "Ko_AOO", "Ks_AOO"]
     relative = result.relative.xs("NO2", level="output")
-    assert relative.iloc[0].isna().all() and np.isfinite(relative.iloc[1:]).all(axis=None)
+    assert relative.iloc[0].isna().all()
+    assert np.isfinite(relative.iloc[1:]).all(axis=None)
     assert not np.isinf(result.relative).any(axis=None)
     assert {"zero_output", "little_influence"} <= codes(result)
 
@@ -117,7 +118,8 @@ def test_a_search_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr("jaxwwtp._analysis.identifiability.subsets._MOST_VISITS", 30)
     random = np.random.default_rng(0)
     result = jw.collinearity(linear_problem(random.standard_normal((12, 20))))
-    assert "search_stopped" in codes(result) and result.index(result.selected) < 15
+    assert "search_stopped" in codes(result)
+    assert result.index(result.selected) < 15
     assert (result.rank, result.condition) == (12, np.inf)
     assert set(result.subsets.members) == {2, 3, 4}
 
@@ -126,7 +128,8 @@ def test_a_parameter_without_effect_has_an_infinite_index():
     result = jw.collinearity(
         jw.Problem(TWO_LINES, jw.Experiment.planned(TIMES, "y"), ["a", "b", "c"])
     )
-    assert result.index(["a", "c"]) == np.inf and result.determinant(["a", "c"]) == 0
+    assert result.index(["a", "c"]) == np.inf
+    assert result.determinant(["a", "c"]) == 0
     assert (result.selected, result.rank) == (["a", "b"], 2)
 
 

@@ -69,14 +69,16 @@ def test_a_study_takes_its_model_from_a_table_or_from_python(study, source):
 )
 def test_a_bad_model_source_is_one_message(study, source, message):
     status, _, err = study(STUDY.format(source))
-    assert status == 2 and message in err
+    assert status == 2
+    assert message in err
 
 
 def test_check_exits_with_2_for_a_matrix_that_does_not_balance(command):
     assert command("models", "monod", "--out", "m.csv")[0] == command("check", "m.csv")[0] == 0
     Path("m.csv").write_bytes(Path("m.csv").read_bytes().replace(b"1 - 1/Y", b"-1/Y"))
     status, out, _ = command("check", "m.csv")
-    assert status == 2 and '"growth" does not conserve COD: it is off by +1' in out
+    assert status == 2
+    assert '"growth" does not conserve COD: it is off by +1' in out
 
 
 def test_a_study_reconciles_a_list_of_rates(study):
@@ -114,7 +116,8 @@ def test_a_rate_table_may_have_a_column_of_remarks(study, rows):
 
 
 def assert_is_scipys_optimum(fit, residuals):
-    assert fit.converged and np.isfinite(fit.stderr).all()
+    assert fit.converged
+    assert np.isfinite(fit.stderr).all()
     start = [parameter.value for parameter in fit.problem.estimate.values()]
     found = optimize.least_squares(
         lambda v: residuals(pd.Series(v, fit.estimates.index)),
