@@ -125,8 +125,8 @@ def class_gaps(kind):
     text, gaps = inspect.cleandoc(kind.__doc__ or ""), []
     if not text:
         gaps.append("a docstring")
-    # Functions make the results, whose constructors are not public.
-    if not issubclass(kind, jw.Result | Exception):
+    # Functions make results and objectives, whose constructors are not public.
+    if not issubclass(kind, jw.Result | jw.Objective | Exception):
         text += "\n" + inspect.cleandoc(kind.__init__.__doc__ or "")
         gaps += [f"Args: {name}" for name in undocumented_arguments(kind, text)]
     for name, method in inspect.getmembers(kind, inspect.isroutine):

@@ -26,6 +26,7 @@ from jaxwwtp._objective.unknowns import Unknown
 from jaxwwtp._optimize.bijector import bijector_around
 from jaxwwtp._simulation import stiffness
 from jaxwwtp._tables.names import split_unit
+from jaxwwtp._tables.numbers import censored_cells
 from jaxwwtp.noise._base import Noise
 
 _MOST_PROBED = 8  # experiments, for stiffness
@@ -198,7 +199,5 @@ def _as_cells(run: Run, rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str
             named if named and unit and is_understood(named) and is_understood(unit) else unit
         )
         values = pd.Series(convert(own.observed, unit, units[column], column), own.row)
-        if (below := (own.observed <= own.below).to_numpy()).any():
-            values = values.astype(object).mask(below, values.map("<{:.17e}".format))
-        cells[column] = values
+        cells[column] = censored_cells(values, (own.observed <= own.below).to_numpy())
     return pd.DataFrame(cells), units

@@ -1,7 +1,6 @@
 """A study's table of noise, whose keys are the settings of the registered kinds."""
 
 import dataclasses
-from functools import cache
 
 from pydantic import model_validator
 from pydantic.functional_validators import ModelWrapValidatorHandler
@@ -40,8 +39,16 @@ class NoiseSection(Section):
         return _with_settings(tuple(KINDS[name] for name in names)).model_validate(table)
 
 
-@cache
 def _with_settings(kinds: tuple[type[Noise], ...]) -> type[NoiseSection]:
+    if kinds not in _SECTIONS:
+        _SECTIONS[kinds] = _section_for(kinds)
+    return _SECTIONS[kinds]
+
+
+_SECTIONS: dict[tuple[type[Noise], ...], type[NoiseSection]] = {}
+
+
+def _section_for(kinds: tuple[type[Noise], ...]) -> type[NoiseSection]:
     fields = {}
     for kind in kinds:
         hints = type_hints(kind)

@@ -17,7 +17,9 @@ def noise_from_dict(record: Record) -> Noise:
         )
     kind = KINDS[record["kind"]]
     # JSON has no tuples, and a noise's fields must be hashable.
-    fields = {k: tuple(x) if isinstance(x, list) else x for k, x in record.items() if k != "kind"}
+    fields: Record = {
+        k: tuple(x) if isinstance(x, list) else x for k, x in record.items() if k != "kind"
+    }
     has_own_limit = any(field.name == "limit" for field in dataclasses.fields(kind))
     limit = None if has_own_limit else fields.pop("limit", None)
     return kind(**fields) if limit is None else Censored(limit, kind(**fields))
