@@ -196,6 +196,13 @@ class Objective(eqx.Module):
         theta, value, converged = minimize(flat, self._within_bounds(theta))
         return Minimum(self._packing.unflatten(theta), -value, converged)
 
+    def __hash__(self) -> int:
+        # `jax.jit` hashes a method with its object, and Equinox's own hash fails on arrays.
+        return id(self)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
     def __repr__(self) -> str:
         names, count = listed(self._packing.whole), self._flat.predictor.count
         return f"<Objective of {names}, on {count:,} observations>"
@@ -212,11 +219,11 @@ class Objective(eqx.Module):
             for name in (*group.kind.parameters, *group.kind.settings)
         }
         noise = {k: given.pop(k) for k in list(given) if k in places and k not in self._packing}
+        prefixes = {place.partition("[")[0] for place in places}
         for name in given:
-            prefix = f"{str(name).partition('[')[0]}["
-            alike = sorted(f'"{place}"' for place in places if place.startswith(prefix))
-            if alike and name not in self._packing:
-                raise InputError(f'There is no noise parameter "{name}". There is {listed(alike)}.')
+            if name not in self._packing and str(name).partition("[")[0] in prefixes:
+                known = listed(sorted(f'"{place}"' for place in places))
+                raise InputError(f'There is no noise parameter "{name}". There is {known}.')
         return self._packing.flatten(given), {k: _noise_value(x, k) for k, x in noise.items()}
 
     def _given(self, values: Values) -> tuple[FlatObjective, AnyArray]:

@@ -40,6 +40,14 @@ def test_a_known_sd_gives_the_normal_density_and_its_derivatives():
     assert objective.log_prior(POINT) == 0
 
 
+def test_each_method_can_be_handed_to_jit_as_it_is():
+    objective = line(Normal(0.2))
+    assert_allclose(jax.jit(objective.predict)(POINT), MEAN)
+    for y in (Y, Y + 1):  # Another objective must not get the first one's compiled data.
+        value = jax.jit(objective.with_data(y).log_likelihood)(POINT)
+        assert_allclose(value, stats.norm.logpdf(y, MEAN, 0.2).sum())
+
+
 def test_an_unknown_sd_takes_its_best_value_unless_it_is_named():
     objective, best = line(), np.sqrt(np.mean((Y - MEAN) ** 2))
     assert_allclose(objective.log_likelihood(POINT), stats.norm.logpdf(Y, MEAN, best).sum())
