@@ -185,10 +185,13 @@ def test_experiments_keep_the_order_of_the_data_and_their_own_estimates():
 
 def test_an_array_is_estimated_whole():
     model = jw.Model.algebraic({"y": lambda t, p: p["c"][0] + p["c"][1] * t}, {"c": np.ones(2)})
-    objective = jw.Problem(model, jw.Experiment(line_data()), ["c"], noise=Normal(0.2)).objective()
+    problem = jw.Problem(model, jw.Experiment(line_data()), ["c"], noise=Normal(0.2))
+    objective = problem.objective()
     gradient = jax.grad(objective.log_likelihood)(objective.start)["c"]
     assert_allclose(gradient, DESIGN.T @ (Y - 1 - TIMES) / 0.04)
-    assert_allclose(objective.minimize({"c[1]": 3.0}).values["c"], least_squares(DESIGN, Y)[0])
+    best = objective.minimize({"c[1]": 3.0}).values
+    assert_allclose(best["c"], least_squares(DESIGN, Y)[0])
+    assert jw.evaluate(problem, best).converged
 
 
 def test_a_planned_problem_predicts_and_takes_data():

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._common.arrays import Floats
@@ -15,13 +16,13 @@ from jaxwwtp._common.errors import (
     as_number,
     listed,
     require_choice,
-    require_known,
     require_type,
 )
 from jaxwwtp._common.limits import STARTS, as_samples
 from jaxwwtp._objective.batches.resuming import Folder, running_for
 from jaxwwtp._objective.failure import failure_at
 from jaxwwtp._objective.problem import Problem, problem_of
+from jaxwwtp._objective.unknowns import packing_of
 from jaxwwtp._optimize.levenberg_marquardt import FIT_LIMITS, Optimum
 from jaxwwtp._optimize.multistart import Searches, best_search, spread_starts
 from jaxwwtp._optimize.refits import Refits
@@ -139,12 +140,13 @@ def require_optimum(fitted: Fit, analysis: str) -> None:
         )
 
 
-def evaluate(problem: Problem, parameters: Mapping[str, float] | None = None) -> Fit:
+def evaluate(problem: Problem, parameters: Mapping[str, PyTree] | None = None) -> Fit:
     """The statistics of a fit at a given point, without a search.
 
     Args:
         problem: What is estimated, and from which data.
-        parameters: Values of the estimated names. Those left out stay at their starts.
+        parameters: Values of the estimated names; an array or a network whole or by element.
+            Those left out stay at their starts.
 
     Returns:
         A fit at that point. Its `converged` says whether the point is an optimum.
@@ -161,7 +163,9 @@ def evaluate(problem: Problem, parameters: Mapping[str, float] | None = None) ->
         False
     """
     observed, given = _observed(problem), as_mapping(parameters, "parameters")
-    require_known(given, problem.estimate, "The problem", "estimated parameter")
+    packing = packing_of(problem.model, problem.spec.unknowns)
+    packing.require_known(given, "The problem", "estimated parameter")
+    given = packing.by_element(given, lambda block, value: np.asarray(block.ravel(value)))
     theta = []
     for name, start in problem.estimate.items():
         theta.append(as_number(given.get(name, start.value), f'"{name}"'))
