@@ -1,30 +1,37 @@
 """`fit_batch`: one fit for each of many data sets that share a design."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxwwtp._analysis.batch.errors import errors_at
 from jaxwwtp._analysis.batch.result import BatchFit
 from jaxwwtp._analysis.fit.fitting import fit
 from jaxwwtp._analysis.fit.result import Fit
-from jaxwwtp._common.arrays import Floats
+from jaxwwtp._common.arrays import Flags, Floats
 from jaxwwtp._common.errors import InputError, require_type
+from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.limits import SAMPLES, require_at_most
+from jaxwwtp._model.solver import Solver
 from jaxwwtp._objective.batches.resuming import Folder, running_for
 from jaxwwtp._objective.flat import FlatObjective
 from jaxwwtp._objective.problem import Problem, problem_of
+from jaxwwtp._objective.spec import ProblemSpec
 from jaxwwtp._optimize.levenberg_marquardt import FIT_LIMITS, Optimum
 from jaxwwtp._optimize.refits import Refits, keep_better
-from jaxwwtp._parallel.chunks import map_chunks
+from jaxwwtp._parallel.chunks import Running, map_chunks
 from jaxwwtp._parallel.lanes import FEWEST_REFITS, is_accelerated, lane_count, wants_lanes
 from jaxwwtp._parallel.workers import Executor
 
 # In standard errors. The last step, taken unchecked, leaves an error of well under a thousandth.
 _LIMITS = FIT_LIMITS._replace(tolerance=1e-4, shortcut=1e-2)
-# Data sets whose estimates lie further from the median's, in its standard errors, are unlike it.
-_NEAR = 6.0
+# A data set is like the median if it differs by less than this share of the way that a search has
+# to go. A search from the problem's start would then take nearly the same path for both.
+_ALIKE = 0.2
+_MOST_PROBED = 8  # failed searches, for stiffness
 
 
 def fit_batch(
@@ -38,13 +45,13 @@ def fit_batch(
 ) -> BatchFit:
     """Fit the problem to each row of `observed`, in compiled chunks.
 
-    The median of the rows is fitted first, and each search starts from there. A search that fails
-    or ends far away is repeated from the problem's start, and the better end is kept.
+    Each search begins at the problem's start, as that of `fit` does. To save steps, the median of
+    the rows is fitted first, and a row that hardly differs from it begins at its optimum.
 
     Args:
         problem: What to estimate. Its own data are not used, so its experiments may be planned.
         observed: A row for each data set, with a value for each row of `problem.data`, in the
-            model's units.
+            model's units. A DataFrame's index labels the results.
         executor: A `concurrent.futures` executor or a Dask client; by default threads on all cores.
         checkpoint: A folder that keeps the finished chunks, from which the same call resumes.
         vectorize: Whether to solve side by side on shared steps; by default for large jobs.
@@ -67,65 +74,88 @@ def fit_batch(
     problem.spec.require_enough_points()
     data = _checked(problem, observed)
     pilot = fit(problem_of(problem.spec.with_observed(np.median(data, axis=0))))
-    fitted = pilot.linearization
-    is_sound = pilot.converged and fitted.fallback_start is None
-    vectorize = wants_lanes(vectorize, len(data), FEWEST_REFITS)
-    refits = Refits(fitted.objective, _LIMITS, vectorize and is_accelerated())
-    if vectorize and is_sound and not fitted.on_bound.any():
-        spread = data[np.linspace(0, len(data) - 1, lane_count()).astype(int)]
-        # At their optima, so that the recorded steps suit the whole range of the estimates.
-        ends = refits.in_full(spread, np.tile(fitted.theta, (len(spread), 1)))
-        refits = refits.in_lanes(
-            spread, np.where(ends.converged[:, None], ends.theta, fitted.theta)
-        )
-    work = _Work(refits, fitted.objective, data, problem.spec.start, *_guess(pilot, is_sound))
-    given = (progress, executor, checkpoint)
-    running = running_for(
-        pilot.problem, fitted.theta, given, {"analysis": "fit_batch"}, {"data sets": data}
-    )
-    chunks = list(
-        map_chunks(work, len(data), refits.capacity, refits.needs_full_chunks, "Fits", running)
-    )
-    ends = Optimum(*map(np.concatenate, zip(*(chunk[0] for chunk in chunks), strict=True)))
-    errors = np.concatenate([chunk[1] for chunk in chunks])
-    return BatchFit(problem, ends, errors[:, :-1], errors[:, -1], pilot.findings)
-
-
-def _guess(pilot: Fit, is_sound: bool) -> tuple[Floats, Floats]:
-    """Where searches start, and how far they may end from there without being repeated."""
-    fitted = pilot.linearization
-    if not is_sound:
-        return pilot.problem.spec.start, np.full(fitted.theta.size, np.inf)
-    # The median of many data sets is far less noisy than one, so its errors alone are too small.
-    return fitted.theta, np.maximum(
-        _NEAR * fitted.stderr, 0.5 * fitted.bijector.derivative(fitted.theta)
-    )
+    spec, fitted = pilot.problem.spec, pilot.linearization
+    settings, given = {"analysis": "fit_batch"}, (progress, executor, checkpoint)
+    running = running_for(pilot.problem, fitted.theta, given, settings, {"data sets": data})
+    work = _planned(pilot, data, wants_lanes(vectorize, len(data), FEWEST_REFITS))
+    ends, errors = _run(work, running)
+    notes = list(pilot.findings)
+    if (stiff := _stiff_solver(spec, ends)) is not None:
+        objective = dataclasses.replace(spec, chosen_solver=stiff).objective
+        rows = np.flatnonzero(~ends.converged)
+        again = _Work(Refits(objective, _LIMITS), objective, data[rows], spec.start)
+        redone, errors[rows] = _run(again, running.part(1))
+        for column, values in zip(ends, redone, strict=True):
+            column[rows] = values
+        cause = "The model is stiff for some data sets, which the implicit method rodas4 solved."
+        notes.append(Finding("stiff", "note", cause))
+    labels = observed.index if isinstance(observed, pd.DataFrame) else None
+    return BatchFit(problem, ends, errors[:, :-1], errors[:, -1], notes, labels)
 
 
 @dataclass(frozen=True, eq=False)
 class _Work:
-    """The fits of one chunk."""
+    """The fits of one chunk.
+
+    Attributes:
+        guess: The optimum of the median data set.
+        is_alike: The data sets that begin there.
+    """
 
     refits: Refits
     objective: FlatObjective
     data: Floats
     start: Floats
-    guess: Floats
-    reach: Floats
+    guess: Floats | None = None
+    is_alike: Flags | None = None
 
     def __call__(self, indices: range) -> tuple[Optimum, Floats]:
         observed = self.data[indices.start : indices.stop]
-        ends = self.refits.chunk(observed, np.tile(self.guess, (len(observed), 1)))
-        if (self.guess != self.start).any():
-            is_far = (np.abs(ends.theta - self.guess) > self.reach).any(axis=1)
-            keep_better(
-                self.refits, ends, observed, np.flatnonzero(is_far | ~ends.converged), self.start
-            )
+        starts, warm = np.tile(self.start, (len(observed), 1)), np.zeros(len(observed), bool)
+        if self.is_alike is not None:
+            warm = self.is_alike[indices.start : indices.stop]
+            starts[warm] = self.guess
+        ends = self.refits.chunk(observed, starts)
+        keep_better(self.refits, ends, observed, np.flatnonzero(warm & ~ends.converged), self.start)
         errors, good = np.full((len(observed), self.start.size + 1), np.nan), ends.converged
         errors[good] = errors_at(
             self.objective, observed[good], ends.theta[good], self.refits.grids
         )
         return ends, errors
+
+
+def _planned(pilot: Fit, data: Floats, vectorize: bool) -> _Work:
+    """Where each search begins, and whether the searches run in lanes."""
+    fitted, start = pilot.linearization, pilot.problem.spec.start
+    objective = fitted.objective
+    refits = Refits(objective, _LIMITS, vectorize and is_accelerated())
+    if not pilot.converged or fitted.fallback_start is not None:
+        return _Work(refits, objective, data, start)
+    if vectorize and not fitted.on_bound.any():
+        spread = data[np.linspace(0, len(data) - 1, lane_count()).astype(int)]
+        # At their optima, so that the recorded steps suit the whole range of the estimates.
+        ends = refits.in_full(spread, np.tile(fitted.theta, (len(spread), 1)))
+        refits = refits.in_lanes(spread, np.where(ends.converged[:, None], ends.theta, start))
+    at_start = Refits(objective).one(fitted.observed, start)[1]
+    with np.errstate(over="ignore", invalid="ignore"):
+        way = min(np.linalg.norm((fitted.observed - x) / fitted.sd) for x in (at_start, 0.0))
+        is_alike = np.linalg.norm((data - fitted.observed) / fitted.sd, axis=1) < _ALIKE * way
+    return _Work(refits, objective, data, start, fitted.theta, is_alike)
+
+
+def _run(work: _Work, running: Running) -> tuple[Optimum, Floats]:
+    size, full = work.refits.capacity, work.refits.needs_full_chunks
+    ends, errors = zip(*map_chunks(work, len(work.data), size, full, "Fits", running), strict=True)
+    return Optimum(*map(np.concatenate, zip(*ends, strict=True))), np.concatenate(errors)
+
+
+def _stiff_solver(spec: ProblemSpec, ends: Optimum) -> Solver | None:
+    """The implicit solver, if a search stalled where the model turns stiff."""
+    if spec.may_switch:
+        for theta in ends.theta[~ends.converged][:_MOST_PROBED]:
+            if (solver := spec.solver_at(theta)) != spec.solver:
+                return solver
+    return None
 
 
 def _checked(problem: Problem, observed: ArrayLike) -> Floats:

@@ -37,8 +37,10 @@ class BatchFit(Result):
         stderr: Floats,
         log_likelihood: Floats,
         of_pilot: Iterable[Finding],
+        labels: pd.Index | None,
     ) -> None:
         self._problem, self._ends = problem, ends
+        self._index = pd.RangeIndex(len(ends.theta), name="data set") if labels is None else labels
         self._stderr, self._log_likelihood = stderr, log_likelihood
         self._inherited = [finding for finding in of_pilot if finding.code in _OF_THE_MODEL]
 
@@ -90,7 +92,11 @@ class BatchFit(Result):
     def to_dict(self) -> Record:
         """The result as data that strict JSON can hold."""
         own = {name: getattr(self, name).to_dict("list") for name in ("estimates", "stderr")}
-        own |= {"converged": self._ends.converged, "log_likelihood": self._log_likelihood}
+        own |= {
+            "data_sets": list(map(str, self._index)),
+            "converged": self._ends.converged,
+            "log_likelihood": self._log_likelihood,
+        }
         return plain(own | verdict_record(self))
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -116,14 +122,15 @@ class BatchFit(Result):
         )
 
     def draw(self, figure: "Figure") -> None:
-        """Draw a histogram of each estimate."""
+        """Draw a histogram of each estimate.
+
+        Args:
+            figure: An empty Matplotlib figure.
+        """
         from jaxwwtp._analysis.batch.plot import draw_estimates
 
-        draw_estimates(figure, self.estimates.dropna(), self.table().unit)
-
-    @property
-    def _index(self) -> pd.Index:
-        return pd.RangeIndex(len(self._ends.theta), name="data set")
+        usable = self.estimates.mask(self._ends.runaway | np.isinf(self._stderr))
+        draw_estimates(figure, usable, self.table().unit)
 
     def _frame(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, self._index, self._problem.spec.names, copy=True)
@@ -154,6 +161,5 @@ class BatchFit(Result):
                     detail="The standard errors do not hold there.",
                 )
 
-    @staticmethod
-    def _rows(rows: np.ndarray) -> str:
-        return f"{counted(rows.size, 'data set')} ({listed(rows)})"
+    def _rows(self, rows: np.ndarray) -> str:
+        return f"{counted(rows.size, 'data set')} ({listed(self._index[rows])})"

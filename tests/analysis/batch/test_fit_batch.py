@@ -2,6 +2,7 @@
 
 import json
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +11,7 @@ from scipy import optimize
 
 import jaxwwtp as jw
 
-from examples import DECAY, DESIGN, LINE, TIMES, TWO_LINES, codes, decay_data, least_squares
+from examples import DECAY, DESIGN, LINE, TIMES, TWO_LINES, codes, decay_data, least_squares, noise
 
 PLAN = jw.Problem(LINE, jw.Experiment.planned(TIMES, "y"), ["a", "b"])
 # Lines of very different size and sign, and noise that differs too.
@@ -67,6 +68,40 @@ def test_fits_of_an_ode_agree_with_scipy(vectorize):
         assert_allclose(batch.stderr.loc[i], stderr, rtol=1e-3)
 
 
+@pytest.mark.slow
+def test_a_row_unlike_the_others_finds_the_optimum_that_its_own_fit_would():
+    def peak(height, centre):
+        return height * np.exp(-((TIMES - centre) ** 2) / 2)
+
+    model = jw.Model.algebraic(
+        {"y": lambda t, p: p["a"] * jnp.exp(-((t - p["c"]) ** 2) / 2)},
+        {"a": jw.Parameter(1, lower=0), "c": 5.0},
+    )
+    sets = np.array([peak(1, 3)] * 3 + [peak(1, 3) + peak(1.6, 7.2)]) + 0.03 * noise(0, (4, 20))
+    batch = jw.fit_batch(jw.Problem(model, PLAN.experiments, ["a", "c"]), sets)
+    assert_allclose(batch.estimates, [[1, 3]] * 3 + [[1.6, 7.2]], atol=0.1)
+
+
+@pytest.mark.slow
+def test_a_row_for_which_the_model_turns_stiff_gets_the_implicit_solver():
+    model = jw.Model(
+        lambda t, x, p: {"A": -p["k"] * x["A"], "B": p["k"] * x["A"] - 0.1 * x["B"]},
+        {"A": 1, "B": 0},
+        {"k": jw.Parameter(1, lower=0)},
+    )
+    times, rates = np.geomspace(1e-6, 30, 30), np.array([[1], [1.2], [5e4]])
+    sets = rates / (rates - 0.1) * (np.exp(-0.1 * times) - np.exp(-rates * times))
+    plan = jw.Problem(model, jw.Experiment.planned(times, "B"), ["k"])
+    batch = jw.fit_batch(plan, sets + 1e-3 * noise(0, sets.shape))
+    assert_allclose(batch.estimates, rates, rtol=0.01)
+    assert "stiff" in codes(batch)
+
+
+def test_a_frames_index_labels_the_results():
+    batch = jw.fit_batch(PLAN, pd.DataFrame(SETS[:2], ["north", "south"]))
+    assert list(batch.stderr.index) == ["north", "south"]
+
+
 def test_a_row_on_a_bound_and_a_row_that_fails_are_named():
     bounded = jw.Problem(LINE, PLAN.experiments, {"a": 1, "b": jw.Parameter(1, lower=0)})
     batch = jw.fit_batch(bounded, [SETS[0], SETS[4], SETS[2], 1e200 * SETS[0], SETS[8]])
@@ -93,7 +128,7 @@ def test_a_checkpoint_resumes_only_the_same_data(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("observed", "noise", "message"),
+    ("observed", "kind", "message"),
     [
         (SETS[0], None, r"20 columns.*\(20,\)"),
         (SETS[:0], None, "a row for each data set"),
@@ -102,6 +137,6 @@ def test_a_checkpoint_resumes_only_the_same_data(tmp_path):
         (SETS, jw.noise.LogNormal(), r"observed\[1, 0\].*needs positive"),
     ],
 )
-def test_data_that_do_not_suit_are_refused(observed, noise, message):
+def test_data_that_do_not_suit_are_refused(observed, kind, message):
     with pytest.raises(jw.InputError, match=message):
-        jw.fit_batch(jw.Problem(LINE, PLAN.experiments, ["a", "b"], noise=noise), observed)
+        jw.fit_batch(jw.Problem(LINE, PLAN.experiments, ["a", "b"], noise=kind), observed)
