@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from jaxwwtp._analysis.fit.linearization import Linearization
 from jaxwwtp._common.arrays import Flags, Floats, Ints
-from jaxwwtp._common.errors import counted, listed
+from jaxwwtp._common.errors import counted, listed, saying
 from jaxwwtp._common.finding import Finding
 from jaxwwtp._common.text import format_percent
 from jaxwwtp._optimize.multistart import Searches
@@ -151,11 +151,11 @@ def _combination(fitted: Linearization, group: Ints) -> str:
 
 def _runaway(fitted: Linearization, searches: Searches) -> Iterator[Finding]:
     if (away := searches.best.runaway).any():
-        names = listed(fitted.spec.names[away])
+        names = saying(fitted.spec.names[away], "grows", "grow")
         yield Finding(
             "runaway",
             "failure",
-            cause=f"The fit keeps improving as {names} grows without limit, so that estimate, and "
+            cause=f"The fit keeps improving as {names} without limit, so that estimate, and "
             "any tied to it, only show where the search stopped.",
             remedy="Fix it, or use a simpler model.",
         )
