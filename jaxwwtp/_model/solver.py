@@ -23,7 +23,7 @@ class Solver:
             `step`, and any diffrax solver for ODEs that estimates its error.
         rtol: Relative tolerance, on the states and on their derivatives.
         atol: Absolute tolerance. By default each state gets `rtol / 100` of the largest size that
-            it has reached, so that the choice of units does not matter.
+            it has reached. Set it if states differ in size by more than about 1e10.
         max_steps: Steps after which a solve counts as failed.
         step: The step of "euler", in the model's time unit.
         gradient: How `jax.grad` and other reverse-mode derivatives are found. "forward" solves one
