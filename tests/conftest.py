@@ -7,6 +7,9 @@ import pytest
 
 matplotlib.use("agg")
 os.environ["JAXWWTP_CACHE"] = ""  # Tests leave the user's own cache alone.
+# Each core has a worker, so splitting a compilation over threads would only add work.
+if "parallel_codegen" not in (flags := os.environ.get("XLA_FLAGS", "")):
+    os.environ["XLA_FLAGS"] = f"{flags} --xla_cpu_parallel_codegen_split_count=1".strip()
 gc.set_threshold(100_000, 20, 100)  # Tracing makes many objects, and few of them are garbage.
 
 
@@ -15,8 +18,10 @@ def shared_programs(tmp_path_factory, worker_id):
     """Compiling takes most of the time, so the workers of one run share what they compile."""
     own = tmp_path_factory.getbasetemp()
     run = own if worker_id == "master" else own.parent
-    kept = os.environ.get("JAX_COMPILATION_CACHE_DIR")  # speeds up repeated runs
-    jax.config.update("jax_compilation_cache_dir", kept or str(run / "programs"))
+    # A folder of your own speeds up repeated runs. The processes that tests start share it too.
+    folder = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(run / "programs"))
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+    jax.config.update("jax_compilation_cache_dir", folder)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 

@@ -49,6 +49,7 @@ def public_objects():
 PUBLIC = public_objects()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, command):
     namespace = {}

@@ -20,6 +20,7 @@ def oxygen(tmp_path):
     pd.DataFrame({"O2": values.round(3), "min": minutes}).to_csv(tmp_path / "do.csv", index=False)
 
 
+@pytest.mark.slow
 def test_the_demo_recovers_its_generating_values_and_never_overwrites(command):
     status, out, err = command("demo")
     assert status == 0
@@ -49,6 +50,7 @@ def test_fit_prints_json_alone_on_standard_output(command, oxygen, between):
     assert saved["fit"]["estimates"] == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_fit_estimates_every_parameter_that_is_not_set(command, oxygen):
     out = command(*FIT, "--column", "DO=O2", "--set", "DO(0)=1", "DO_sat=8.8", "--json")[1]
     assert json.loads(out)["fit"]["estimates"] == pytest.approx({"kLa": 15}, rel=1e-3)

@@ -12,6 +12,7 @@ def simulate(cache, **more):
     return subprocess.run(SIMULATE, env=environment, capture_output=True, text=True, check=True)
 
 
+@pytest.mark.slow
 def test_the_cache_is_used_and_survives_damage(tmp_path):
     first = simulate(tmp_path).stdout
     entries = list(tmp_path.glob("*/*-cache"))
@@ -23,6 +24,7 @@ def test_the_cache_is_used_and_survives_damage(tmp_path):
     assert all(entry.read_bytes() != b"damaged" for entry in entries)
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").write_text("")
     result = simulate(tmp_path / "file" / "cache")
@@ -30,6 +32,7 @@ def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     assert not result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.quick
 def test_a_fit_imports_nothing_that_it_does_not_need():
     script = (
@@ -39,6 +42,7 @@ def test_a_fit_imports_nothing_that_it_does_not_need():
     assert not {"scipy.stats", "matplotlib", "sympy", "pint", "openpyxl", "optax"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_the_registry_stays_out_of_a_plain_fit():
     script = "import sys, jaxwwtp as jw; jw.Model, jw.Problem, jw.fit; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()

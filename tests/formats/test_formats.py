@@ -16,6 +16,7 @@ def key_paths(value, path=()):
     return {found for key, item in value.items() for found in key_paths(item, (*path, key))}
 
 
+@pytest.mark.slow
 def test_a_format_1_study_runs_and_its_results_keep_every_key(tmp_path):
     estimates = jw.run_study(HERE / "study_1.toml", tmp_path)["fit"].estimates.to_dict()
     assert estimates == pytest.approx({"kLa[A]": 12, "kLa[B]": 6, "DO_sat": 9}, rel=0.01)
@@ -35,6 +36,7 @@ def test_a_format_1_model_file_opens_whole(suffix):
     assert model.matrix.stoichiometry().DO.growth == pytest.approx(-0.22 / 0.78)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["results_1_full.json", "results_2.json"])
 def test_saved_results_open_whole(name, tmp_path):
     saved, loaded = json.loads((HERE / name).read_text()), jw.load(HERE / name)

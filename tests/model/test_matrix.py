@@ -24,6 +24,7 @@ def growth(stoichiometry=None, rate="mu * X", **more):
     return jw.ProcessMatrix(components, processes, parameters, **more)
 
 
+@pytest.mark.slow
 def test_a_solved_coefficient_stays_a_function_of_the_parameters():
     model, grown = growth().to_model(), np.expm1(1.0)
 
@@ -96,6 +97,7 @@ def test_a_balance_that_holds_only_at_the_present_values_is_noted():
     assert not growth({"O2": "-2/3"}).continuity({"Y": 0.5}).balanced
 
 
+@pytest.mark.slow
 def test_a_fit_and_its_report_show_the_matrix_and_its_imbalance(tmp_path):
     matrix = growth({"O2": 1})
     fit = jw.fit(jw.Problem(matrix.to_model(), jw.Experiment(decay_data()), ["mu"]))

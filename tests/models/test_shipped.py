@@ -46,6 +46,7 @@ def curves(model, times, names, outputs, solver=None, **fixed):
 TIGHT = jw.Solver(rtol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({*jw.models.__all__} - {"adm1"}))
 def test_autodiff_agrees_with_finite_differences(name):
     model = getattr(jw.models, name)()
@@ -60,6 +61,7 @@ def test_autodiff_agrees_with_finite_differences(name):
     assert_allclose(scaled / size, differences / size, rtol=1e-5, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_adm1s_derivatives_pass_through_its_ph():
     # Of the rates alone, since compiling its sensitivity equations takes half a minute.
     model = jw.models.adm1()
@@ -81,6 +83,7 @@ def test_each_model_has_a_source_a_time_unit_and_described_parameters(name):
     assert all(parameter.description for parameter in model.parameters.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, 2])
 def test_nitrification_matches_the_reference(batch):
     paper = reference("sin_gernaey_2016")
@@ -96,6 +99,7 @@ def test_nitrification_matches_the_reference(batch):
         assert_matches(found, [list(row.values()) for row in by_output.values()])
 
 
+@pytest.mark.slow
 def test_monod_matches_the_reference_to_second_order_with_default_settings():
     expected = reference("marsili_libelli_2003")["monod"]
     first, second = expected["absolute_sensitivities"], expected["second_derivatives_at_30_h"]
@@ -108,6 +112,7 @@ def test_monod_matches_the_reference_to_second_order_with_default_settings():
     assert_matches(hessians, [second["d2S_dp2"], second["d2X_dp2"]])
 
 
+@pytest.mark.slow
 def test_richards_matches_its_closed_form_through_n_equal_to_zero():
     expected = reference("marsili_libelli_2003")["richards"]
     function = curves(jw.models.richards(), expected["t_h"], "rKn", "G", TIGHT)
@@ -117,6 +122,7 @@ def test_richards_matches_its_closed_form_through_n_equal_to_zero():
         assert_matches(jax.jacfwd(function)(point)[:, 0], case["dG_d_r_K_n"])
 
 
+@pytest.mark.slow
 def test_andrews_matches_the_reference():
     expected = reference("guisasola_2006")["trajectory"]
     times, outputs = np.array(expected["t_min"]) / 1440, ["S", "X", "OUR"]
@@ -171,6 +177,7 @@ def test_a_continuous_digester_settles_where_growth_matches_its_losses():
     assert pytest.approx(0.4 * end.X1 * end.S0) == 0.02 * (40 - end.S0)
 
 
+@pytest.mark.slow
 def test_asm1_closes_the_balances_of_the_benchmark_plants_steady_state():
     tanks, model = pd.read_csv(shared("data/bsm1/steady_state_tanks.csv")), jw.models.asm1()
     for number, volume, kla in ((2, 1000, 0), (3, 1333, 240), (4, 1333, 240), (5, 1333, 84)):

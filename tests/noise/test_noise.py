@@ -67,6 +67,7 @@ def fitted(case):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_a_fit_and_its_profile_follow_the_likelihood(case):
     fit, (*_, start, log_density) = fitted(case), CASES[case]
@@ -125,6 +126,7 @@ def test_ar1_on_uneven_steps_draws_and_weighs_with_the_exponential_covariance():
     assert_allclose(responses.T @ responses, covariance, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_an_estimated_correlation_costs_a_mean_the_degrees_of_freedom_that_theory_gives():
     # A mean's variance goes as 1 / (1 - rho)^2, and rho is estimated with variance (1 - rho^2) / n.
     level = jw.Model.algebraic({"y": lambda t, p: p["m"]}, {"m": 1.0})
@@ -175,6 +177,7 @@ def test_each_fault_in_the_residuals_is_named(code):
     assert code in codes(line_fit(pd.DataFrame({"t": X, "y": 20 + X + FAULTS[code]})))
 
 
+@pytest.mark.slow
 def test_the_tests_p_values_are_small_no_more_often_than_they_should_be():
     fits = (
         line_fit(pd.DataFrame({"t": X[::6], "y": 1 + X[::6] + noise(i, 50)}), ["b"])
@@ -184,6 +187,7 @@ def test_the_tests_p_values_are_small_no_more_often_than_they_should_be():
     assert rates.between(0.03, 0.1 + 3 * np.sqrt(0.09 / 300)).all(), rates
 
 
+@pytest.mark.slow
 def test_the_respirogram_is_autocorrelated_and_biased_and_ar1_widens_its_intervals():
     data = jw.Experiment(
         shared("data/respirometry_cierkens/respirogram.csv"),

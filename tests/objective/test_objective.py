@@ -26,6 +26,7 @@ def as_matrix(hessian):
     return np.array([[hessian[i][j] for j in "ab"] for i in "ab"])
 
 
+@pytest.mark.slow
 @pytest.mark.quick
 def test_a_known_sd_gives_the_normal_density_and_its_derivatives():
     objective = line(Normal(0.2))
@@ -81,6 +82,7 @@ def test_any_noise_parameter_can_be_named(noise, named, expected):
     assert_allclose(line(noise).log_likelihood(POINT | named), expected)
 
 
+@pytest.mark.slow
 def test_the_hessian_follows_a_noise_parameter_that_a_search_finds():
     def log_density(a, b, scale):
         return stats.t.logpdf(Y, 4, a + b * TIMES, scale).sum()
@@ -104,6 +106,7 @@ def test_the_hessian_follows_a_noise_parameter_that_a_search_finds():
     assert_allclose(as_matrix(hessian), expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_searches_run_under_vmap():
     objective, sets = line(), MEAN + np.random.default_rng(0).normal(0, 0.2, (30, Y.size))
     found = jax.vmap(lambda y: objective.with_data(y).minimize())(sets)
@@ -113,6 +116,7 @@ def test_searches_run_under_vmap():
     assert_allclose(found.log_likelihood, -Y.size / 2 * (np.log(2 * np.pi * squares / Y.size) + 1))
 
 
+@pytest.mark.slow
 def test_an_optimum_is_differentiated_by_the_data_and_stays_on_its_bound():
     def optimum(objective, y):
         found = objective.with_data(y).minimize()
@@ -183,6 +187,7 @@ def test_experiments_keep_the_order_of_the_data_and_their_own_estimates():
     assert objective.log_likelihood(values | {"k": np.nan}) == -np.inf
 
 
+@pytest.mark.slow
 def test_an_array_is_estimated_whole():
     model = jw.Model.algebraic({"y": lambda t, p: p["c"][0] + p["c"][1] * t}, {"c": np.ones(2)})
     problem = jw.Problem(model, jw.Experiment(line_data()), ["c"], noise=Normal(0.2))

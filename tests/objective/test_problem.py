@@ -32,6 +32,7 @@ def test_a_bad_problem_gets_one_message_with_the_cause(arguments, message):
         jw.fit(jw.Problem(**defaults | arguments))
 
 
+@pytest.mark.slow
 def test_an_experiments_own_value_stays_fixed_while_the_others_estimate_it():
     held = jw.Experiment(decay_data(1, k=0.9), parameters={"k": 0.9})
     fit = jw.fit(jw.Problem(DECAY, [BATCH, held], ["k", "S(0)"]))
@@ -46,6 +47,7 @@ def test_a_per_experiment_start_comes_from_the_most_specific_place():
     assert [(s.value, s.upper) for s in starts.values()] == [(0.5, 2), (0.7, 2), (0.9, 2)]
 
 
+@pytest.mark.slow
 def test_one_experiment_can_have_an_estimate_of_its_own_while_the_rest_share_one():
     runs = [jw.Experiment(decay_data(i, k), name=str(i)) for i, k in enumerate([0.4, 0.4, 0.9])]
     fit = jw.fit(jw.Problem(DECAY, runs, ["k", "k[2]", "S(0)"]))

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 
 import jaxwwtp as jw
@@ -36,6 +37,7 @@ def exact(a, b, c):
     return np.append(z - b * b / (12 * y), a + b * TIMES)
 
 
+@pytest.mark.slow
 def test_a_weighted_mean_is_fitted_beside_grab_samples():
     truth = np.array([2.0, 1.5, 30.0])
     z, y = np.split(exact(*truth), 2)

@@ -84,6 +84,7 @@ def load(name):
     return jw.Model.algebraic(curve, dict.fromkeys(names, 1.0)), experiment, certified
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CURVES)
 def test_certified_values_are_reached_from_both_starts(name):
     model, experiment, certified = load(name)

@@ -24,6 +24,7 @@ def decay_optimum():
     )[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_finds_the_optimum(method):
     fit = jw.fit(decay_problem(), method=method)
@@ -51,6 +52,7 @@ def test_a_start_that_is_orders_of_magnitude_off_or_on_a_bound_still_arrives(sta
     assert_allclose(jw.fit(decay_problem(start)).estimates, decay_optimum(), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_bounded_linear_problems_agree_with_scipy():
     names = list("abcd")
     curve = {"y": lambda t, p: sum(p[name] * (t / 5) ** i for i, name in enumerate(names))}
@@ -70,6 +72,7 @@ def test_bounded_linear_problems_agree_with_scipy():
 ROOT = jw.Model(lambda t, x, p: {"y": jnp.sqrt(p["a"] - 1)}, {"y": 0}, {"a": 3.0}, name="root")
 
 
+@pytest.mark.slow
 def test_a_failed_solve_is_a_rejected_step_and_a_failed_start_is_counted():
     y = 0.05 * TIMES + 0.001 * noise(0)
     problem = jw.Problem(ROOT, jw.Experiment(pd.DataFrame({"t": TIMES, "y": y})), ["a"])

@@ -49,6 +49,7 @@ def fit(client, tmp_path_factory):
     return jw.fit(jw.Problem(model, jw.Experiment(decay_data()), ["k", "S(0)"]))
 
 
+@pytest.mark.slow
 def test_workers_give_the_local_samples_and_each_compiles_once(client, fit):
     def programs():
         from jaxwwtp._optimize.refits import _in_turn
@@ -62,6 +63,7 @@ def test_workers_give_the_local_samples_and_each_compiles_once(client, fit):
     assert list(client.run(programs).values()) == [1, 1]
 
 
+@pytest.mark.slow
 def test_other_batches_run_on_the_cluster(client, fit):
     laws = {"k": stats.uniform(0.2, 0.2), "S(0)": stats.uniform(9, 2)}
     for analysis in (
@@ -73,6 +75,7 @@ def test_other_batches_run_on_the_cluster(client, fit):
         assert analysis(executor=client).to_dict() == analysis().to_dict()
 
 
+@pytest.mark.slow
 def test_the_command_uses_a_scheduler(client, command):
     study = ROOT / "tests" / "formats" / "study_1.toml"
     with distributed.get_task_stream(client) as stream:
@@ -84,6 +87,7 @@ def test_the_command_uses_a_scheduler(client, command):
     assert json.loads(out)["bootstrap"] == local["bootstrap"]
 
 
+@pytest.mark.slow
 def test_a_killed_worker_and_a_resume_change_no_sample(client, fit, tmp_path):
     local, victim = (
         jw.bootstrap(fit, 20_000, vectorize=False).samples,

@@ -39,6 +39,7 @@ def test_lanes_give_the_samples_of_the_plain_path_whatever_their_neighbours(deca
     assert jw.bootstrap(decay_fit, 70, seed=5, vectorize=True).samples.equals(lanes[:70])
 
 
+@pytest.mark.slow
 def test_lanes_carry_doses_inputs_several_experiments_and_correlated_noise(in_full):
     times = np.arange(1, 40) / 60
     dosed = jw.Experiment.planned(times, "DO", doses=[jw.Dose(0.3, {"DO": -4})])
@@ -53,6 +54,7 @@ def test_lanes_carry_doses_inputs_several_experiments_and_correlated_noise(in_fu
     )
 
 
+@pytest.mark.slow
 def test_a_lane_that_the_grid_does_not_suit_is_redone(decay_fit):
     solves = Solves(decay_fit.problem.spec.objective.predictor, 64).in_lanes(
         np.array([[0.01, 10.0]])
@@ -63,6 +65,7 @@ def test_a_lane_that_the_grid_does_not_suit_is_redone(decay_fit):
     assert_allclose(found, 10 * np.exp(-np.outer(rates, times)), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_monte_carlo_and_sobol_agree_with_the_plain_path(decay_fit):
     laws = {"k": stats.lognorm(1, scale=0.3), "S(0)": stats.uniform(5, 10)}
     for analysis, part in (
@@ -101,6 +104,7 @@ print(jw.bootstrap(fit, 2500, vectorize=True).stderr.k, len(used))
 """
 
 
+@pytest.mark.slow
 def test_chunks_spread_over_several_devices(decay_fit):
     flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_force_host_platform_device_count=3"
     environment = os.environ | {"XLA_FLAGS": flags, "PYTHONPATH": os.pathsep.join(sys.path)}

@@ -40,6 +40,7 @@ def test_the_steady_tanks_agree_to_their_printed_digits(at_rest):
         assert at_rest[f"tank{tank}.{name}"] == pytest.approx(float(text), abs=last_digit), name
 
 
+@pytest.mark.slow
 def test_dry_weather_gives_the_published_averages_and_closes_its_balances(dry):
     result = jw.plant.performance(dry)
     published = table("dry_openloop_effluent_secondhand", index_col=0).g_per_m3
@@ -56,6 +57,7 @@ def test_dry_weather_gives_the_published_averages_and_closes_its_balances(dry):
     assert result.violations.fraction["S_NH"] == pytest.approx((run.S_NH > 4).mean(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_rain_brings_more_water_and_solids(dry):
     rain = jw.plant.performance(jw.plant.bsm1(shared("data/bsm1/influent_rain.csv")), before=dry)
     flow = table("influent_rain").query("t >= 7").Q.mean()
@@ -64,6 +66,7 @@ def test_rain_brings_more_water_and_solids(dry):
     assert rain.balances.closure.abs().max() < 1e-3
 
 
+@pytest.mark.slow
 def test_the_controllers_hold_their_setpoints():
     state = jw.steady_state(jw.plant.bsm1(control=True))
     assert state[["tank5.S_O", "tank2.S_NO"]].to_list() == pytest.approx([2, 1])
@@ -73,6 +76,7 @@ def test_the_controllers_hold_their_setpoints():
     assert np.ptp(run["tank5.kLa"]) > 50
 
 
+@pytest.mark.slow
 def test_sensitivities_from_rest_agree_with_central_differences():
     plant, times, names = jw.plant.bsm1(), [0.2, 1.0], ["mu_A", "Y_H", "waste.Q", "tank3.V"]
     outputs, solver = ["effluent.S_NH", "effluent.TSS"], jw.Solver(rtol=1e-7)

@@ -1,7 +1,10 @@
 import json
 from pathlib import Path
 
+import pytest
 
+
+@pytest.mark.slow
 def test_the_plant_demo_selects_calibrates_and_gives_a_probability(command):
     status, out, _ = command("demo", "plant")
     results = json.loads(Path("jaxwwtp-demo/results/results.json").read_text())

@@ -15,6 +15,7 @@ PROCESS = jw.Model(
 FEED = {"Q": 100, "S": 6, "X": 10}
 
 
+@pytest.mark.slow
 @pytest.mark.quick
 def test_step_feed_recycle_and_an_ideal_settler():
     streams = [
@@ -41,6 +42,7 @@ def test_a_controller_reaches_its_setpoint_or_its_limit(most, oxygen):
     assert state["tank1.S_O"] == pytest.approx(oxygen)
 
 
+@pytest.mark.slow
 def test_a_volume_is_estimated_from_the_response_to_an_influent_table():
     influent = pd.DataFrame({"time": [0, 1, 1, 2], "Q": 100, "X": [15, 15, 5, 5.01]})
     times = np.linspace(0.1, 0.9, 9)
@@ -60,6 +62,7 @@ def test_flows_that_do_not_balance_are_refused_by_name():
         build(PROCESS, [Tank(10)], FEED, IdealSettler())
 
 
+@pytest.mark.slow
 def test_a_cascade_settles_on_its_outer_setpoint_and_an_overflow_is_not_pumped():
     Controller, Stream = jw.plant.Controller, jw.plant.Stream
     outer = Controller(

@@ -12,6 +12,7 @@ PLANTS = {"ASM1": jw.plant.reduced_asm1, "UCT": jw.plant.reduced_uct}
 COMPONENTS = {"ASM1": ["SNH", "SNO", "SS"], "UCT": ["SNH", "SNO", "SS", "Sads"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "size"), [("ASM1", 240), ("UCT", 360)])
 @pytest.mark.parametrize("form", ["euler", "ode"])
 def test_states_and_sensitivities_match_the_reference(kind, size, form):
@@ -30,6 +31,7 @@ def test_states_and_sensitivities_match_the_reference(kind, size, form):
             np.testing.assert_allclose(run.iloc[-1][columns], slopes, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_augmented_system_autodiff_differences_and_extrema_agree():
     plant, times = jw.plant.reduced_asm1(euler=True), np.arange(97) / 96
     expected = reference("du_plessis_tzoneva_2012")["ASM1"]

@@ -20,6 +20,7 @@ def result():
     return jw.bootstrap(fit, 200, seed=71)
 
 
+@pytest.mark.slow
 def test_chromium_shows_the_page_without_a_network(result, tmp_path):
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         stop = pytest.fail if os.environ.get("JAXWWTP_REQUIRE_BROWSER") else pytest.skip
@@ -79,6 +80,7 @@ def test_results_plot_print_and_render_in_notebooks(result):
         assert "<script>" not in each._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_candidate_that_the_fit_left_out_is_listed_as_fixed(result, tmp_path):
     fitted = result.fit.problem
     candidates = jw.Problem(DECAY, fitted.experiments, ["k", "S(0)", "feed"])

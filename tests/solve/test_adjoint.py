@@ -61,6 +61,7 @@ def assert_modes_match_differences(function, point, solver, tolerance, shift=1e-
         assert_allclose(found, differences, rtol=0, atol=tolerance * size, err_msg=gradient)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "transform",
     [

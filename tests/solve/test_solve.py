@@ -121,6 +121,7 @@ def test_a_stiff_model_switches_solver_unless_one_is_named():
     assert jw.simulate(DECAY, [10], stiff, solver=jw.Solver("kvaerno5")).S[10] == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_a_nan_rate_is_an_error_outside_jit_and_nan_inside():
     model = jw.Model(lambda t, x, p: {"S": jnp.sqrt(p["end"] - t)}, {"S": 0}, {"end": 1})
     with pytest.raises(jw.SolveError, match=r"at t = 1 d.*NaN.*end = 1"):

@@ -26,6 +26,7 @@ def test_it_finds_washout_only_where_that_is_stable(biomass, dilution):
     assert state.to_list() == pytest.approx([substrate, (100 - substrate) / 2], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_its_derivatives_are_implicit():
     def substrate(mu):
         return jw.solve(MODEL, [0.0], {"mu": mu}, start="steady")["S"][0]
@@ -34,6 +35,7 @@ def test_its_derivatives_are_implicit():
     assert jax.hessian(substrate)(3.0) == pytest.approx(20 / 8)
 
 
+@pytest.mark.slow
 def test_a_table_of_steady_states_is_fitted():
     rates = np.array([0.2, 0.5, 0.9, 1.2])
     data = pd.DataFrame({"rate": rates, "S": 7 * rates / (1.6 - rates)})

@@ -64,6 +64,7 @@ def test_hires():
     np.testing.assert_allclose(run, radau(hires, start, times), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_stiff_model_is_differentiated_and_fitted():
     slope = jax.jacfwd(lambda k: jw.solve(ROBERTSON, TIMES, {"k": k})["y0"])(0.04)
     up, down = (radau(robertson, [1, 0, 0], TIMES, k)[:, 0] for k in (0.04001, 0.03999))
@@ -74,6 +75,7 @@ def test_a_stiff_model_is_differentiated_and_fitted():
     assert "stiff" in codes(fit)
 
 
+@pytest.mark.slow
 def test_adm1_reaches_the_benchmarks_steady_state_both_ways():
     expected = pd.read_csv(shared("data/adm1_bsm2/steady_state_output.csv"), index_col=0).value
     model = jw.models.adm1()

@@ -158,6 +158,7 @@ def test_a_less_than_sign_in_a_cells_format_censors_it(read):
     assert list(read(content.getvalue()).censored) == [False, True]
 
 
+@pytest.mark.slow
 def test_a_censored_value_counts_as_a_bound_and_not_as_a_measurement(problem_of):
     from scipy.stats import norm
 

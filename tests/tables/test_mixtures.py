@@ -95,6 +95,7 @@ def written(rng):
     return text.encode(rng.choice(encodings)), {"time_format": time_format, "decimal": decimal}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_any_mix_gives_the_same_numbers_or_names_the_ambiguity(read, seed):
     rng, asked = random.Random(seed), 0

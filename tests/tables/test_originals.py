@@ -33,6 +33,7 @@ def test_the_respirogram_reads_with_the_units_of_its_second_row(read):
     assert_allclose(data.observed, clean.OURex_mg_L_min * 1440)
 
 
+@pytest.mark.slow
 def test_all_reaeration_logs_fit_in_one_study(command, tmp_path):
     folder = shared("data/kla_reaeration_cornell")
     shutil.copytree(folder / "original", tmp_path / "logs")
@@ -64,6 +65,7 @@ propose = false
 """
 
 
+@pytest.mark.slow
 def test_the_anammox_logs_give_about_the_authors_removal_rates():
     folder = shared("data/anammox_sbr_ugent")
     authors = pd.read_csv(folder / "authors_slopes.csv", parse_dates=["window_end"])
@@ -82,6 +84,7 @@ def test_the_anammox_logs_give_about_the_authors_removal_rates():
     assert np.mean(rates) == pytest.approx(authors["mean"].mean(), rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_raw_plant_sheet_loads_with_its_censored_values(problem_of):
     path = shared("data/plant_calumet_messy") / "original" / "performance_data.xlsx"
     options = {"sheet": "Nitrogen Data (raw)", "columns": {"y": "primary effluent Nox-N"}}

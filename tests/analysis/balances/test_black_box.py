@@ -127,6 +127,7 @@ def test_reconciliation_is_the_constrained_least_squares_solution():
     assert result.p_value == pytest.approx(stats.chi2.sf(expected.fun, 2), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_clean_data_fail_5_percent_of_tests_and_scatter_as_the_errors_say():
     random, count = np.random.default_rng(0), 2000
     results = [FERMENTATION.reconcile(measured(random), SD) for _ in range(count)]

@@ -25,6 +25,7 @@ SETS = np.array(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.quick
 def test_each_row_gets_the_textbook_estimates_and_errors(tmp_path):
     batch = jw.fit_batch(PLAN, SETS)
@@ -42,6 +43,7 @@ def test_each_row_gets_the_textbook_estimates_and_errors(tmp_path):
     assert len(batch.plot().axes) == 2
 
 
+@pytest.mark.slow
 def test_outputs_with_their_own_sd_get_the_errors_of_a_single_fit():
     plan = jw.Problem(TWO_LINES, jw.Experiment.planned(TIMES, ["y", "z"]), ["a", "b", "c"])
     sets = np.hstack([SETS[::4], 5 - 0.5 * TIMES + 40 * SETS[3::4]])
@@ -113,6 +115,7 @@ def test_a_row_on_a_bound_and_a_row_that_fails_are_named():
     json.dumps(batch.to_dict(), allow_nan=False)
 
 
+@pytest.mark.slow
 def test_what_the_data_do_not_determine_has_an_infinite_error():
     plan = jw.Problem(LINE, jw.Experiment.planned([2.0] * 20, "y"), ["a", "b"])
     batch = jw.fit_batch(plan, SETS[::4])

@@ -30,6 +30,7 @@ def decay_fit():
     return jw.fit(jw.Problem(DECAY, jw.Experiment(decay_data()), ["k", "S(0)"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["residual", "parametric"])
 def test_on_a_weighted_line_the_spread_is_the_textbook_covariance(method):
     weights = np.geomspace(0.1, 100, 20)
@@ -47,6 +48,7 @@ def test_on_a_weighted_line_the_spread_is_the_textbook_covariance(method):
     assert "agrees" in result.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.quick
 def test_each_sample_is_the_optimum_of_its_own_data(decay_fit):
     result = jw.bootstrap(decay_fit, 30)
@@ -56,6 +58,7 @@ def test_each_sample_is_the_optimum_of_its_own_data(decay_fit):
         assert_allclose((sample - expected) / decay_fit.stderr, 0, atol=0.005)
 
 
+@pytest.mark.slow
 def test_residuals_are_centred_and_stay_within_their_output_and_experiment():
     def experiment(seed, size):
         z = 3 - 0.5 * TIMES + size * noise(seed + 10)
@@ -77,12 +80,14 @@ def test_a_sample_depends_on_the_seed_and_its_number_alone(decay_fit):
     assert not np.isin(jw.bootstrap(decay_fit, 7, seed=6).samples, first).any()
 
 
+@pytest.mark.slow
 def test_other_processes_give_the_same_samples():
     fit = line_fit()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert jw.bootstrap(fit, 20, executor=pool).samples.equals(jw.bootstrap(fit, 20).samples)
 
 
+@pytest.mark.slow
 def test_intervals_of_a_skewed_mean_agree_with_scipys_bootstrap():
     y = np.random.default_rng(0).lognormal(size=20)
     level = jw.Model.algebraic({"y": lambda t, p: p["m"]}, {"m": 1.0})
@@ -107,6 +112,7 @@ def test_refits_that_fail_are_counted_and_shown():
     assert f"{result.failed} of 200 refits failed" in result.verdict
 
 
+@pytest.mark.slow
 def test_an_undetermined_parameter_keeps_its_infinite_interval():
     model = jw.Model.algebraic(
         {"y": lambda t, p: p["a"] + p["u"] * p["v"] * t}, dict.fromkeys("auv", 1.0)
@@ -138,6 +144,7 @@ def test_bad_requests_are_refused(decay_fit):
         decay_fit.intervals(95)
 
 
+@pytest.mark.slow
 def test_refits_leave_a_plateau_and_an_end_that_runs_away_is_infinite():
     # Data on a straight line: the curve fits best as y_max goes to infinity and k to zero.
     t = np.arange(1.0, 11)
@@ -154,6 +161,7 @@ def test_refits_leave_a_plateau_and_an_end_that_runs_away_is_infinite():
         assert ((y + y_max * np.expm1(-k * t)) ** 2).sum() < 1.001 * least
 
 
+@pytest.mark.slow
 def test_short_series_with_one_noise_level_share_it():
     # Each series has about three residuals' worth of information on its own variance.
     experiments = [jw.Experiment(line_data(seed)[::5]) for seed in range(8)]

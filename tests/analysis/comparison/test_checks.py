@@ -9,6 +9,7 @@ import jaxwwtp as jw
 from examples import LINE, codes, line_data, line_fit
 
 
+@pytest.mark.slow
 def test_exact_intervals_cover_at_their_level_and_too_narrow_ones_are_caught():
     check = jw.coverage(
         line_fit(line_data()[::4]), 600, ["fisher", "hessian", "profile"], level=0.8
@@ -24,6 +25,7 @@ def test_exact_intervals_cover_at_their_level_and_too_narrow_ones_are_caught():
     assert "No method" in jw.compare_intervals(jw.sandwich(wrong.fit), wrong).verdict
 
 
+@pytest.mark.slow
 def test_a_bootstrap_of_five_points_is_shown_to_cover_too_seldom():
     check = jw.coverage(line_fit(line_data()[::4]), 150, ["bootstrap", "fisher"])
     assert "bootstrap intervals hold too seldom" in check.verdict
@@ -48,6 +50,7 @@ def test_nested_fits_get_the_f_test_and_akaike_weights():
     assert result.to_dict()["best"] in str(result)
 
 
+@pytest.mark.slow
 def test_fits_whose_fixed_values_differ_are_not_taken_as_nested():
     curve = {"y": lambda t, p: p["a"] + p["b"] * t + p["c"] * t**2}
     model, data = jw.Model.algebraic(curve, {"a": 1, "b": 1, "c": 0}), jw.Experiment(line_data())
@@ -58,6 +61,7 @@ def test_fits_whose_fixed_values_differ_are_not_taken_as_nested():
     assert jw.compare(fits).tests.empty
 
 
+@pytest.mark.slow
 def test_fits_to_different_data_are_refused():
     censored = jw.fit(
         jw.Problem(LINE, jw.Experiment(line_data()), ["a", "b"], noise=jw.noise.Censored(3))

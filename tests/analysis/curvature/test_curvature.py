@@ -28,6 +28,7 @@ def monod():
     return paper, jw.Problem(model, experiment, estimates, noise=noise, solver=solver)
 
 
+@pytest.mark.slow
 def test_case_1_has_the_papers_half_widths_and_passes(monod):
     paper, problem = monod
     result = jw.curvature(fit := jw.evaluate(problem))
@@ -36,6 +37,7 @@ def test_case_1_has_the_papers_half_widths_and_passes(monod):
     assert_allclose(result.radii, 1, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_case_2_has_the_reference_radii_and_fails(monod):
     paper, problem = monod
     expected = paper["case_2_deterministic"]
@@ -63,6 +65,7 @@ def test_an_estimate_on_a_bound_is_a_minimum_whose_linear_intervals_are_in_doubt
     assert "in doubt" in result.verdict
 
 
+@pytest.mark.slow
 def test_puromycin_has_the_curvatures_that_r_prints():
     model = jw.Model.algebraic(
         {"rate": lambda c, p: p["Vm"] * c / (p["K"] + c)}, {"Vm": 200, "K": 0.05}
@@ -74,6 +77,7 @@ def test_puromycin_has_the_curvatures_that_r_prints():
     assert (round(result.parameter_effects, 4), round(result.intrinsic, 3)) == (0.2121, 0.092)
 
 
+@pytest.mark.slow
 def test_an_indefinite_hessian_gives_no_covariance_and_no_optimum():
     wave = jw.Model.algebraic({"y": lambda t, p: p["a"] + t * jnp.cos(p["w"])}, {"a": 2, "w": 0.1})
     result = jw.curvature(jw.evaluate(jw.Problem(wave, jw.Experiment(line_data()), ["a", "w"])))

@@ -33,6 +33,7 @@ def test_the_d_optimal_design_for_michaelis_menten_has_its_closed_form():
     assert "replicates" in codes(design)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["D", "A", "E", "modified-E"])
 def test_each_criterion_reaches_the_least_that_a_fine_grid_offers(criterion):
     grid = np.linspace(0, 10, 401)
@@ -49,6 +50,7 @@ def test_each_criterion_reaches_the_least_that_a_fine_grid_offers(criterion):
     assert design.criteria[criterion] == pytest.approx(scores[criterion].min(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_initial_values_and_doses_are_chosen_within_their_ranges():
     design = jw.optimal_design(
         decay_problem(), 1, (0, 20), initial={"S": (1, 30)}, doses={2: {"S": (0, 5)}}
@@ -63,6 +65,7 @@ def test_initial_values_and_doses_are_chosen_within_their_ranges():
     assert jw.expected_errors(again).stderr.k == pytest.approx(design.stderr.k)
 
 
+@pytest.mark.slow
 def test_an_operating_condition_can_have_its_optimum_inside_its_range():
     model = jw.Model(
         lambda t, x, p: {"S": -p["k"] * p["X"] * x["S"]}, {"S": 1}, {"k": 0.5, "X": 0.2}
@@ -72,6 +75,7 @@ def test_an_operating_condition_can_have_its_optimum_inside_its_range():
     assert pytest.approx(2, rel=2e-3) == design.settings.X
 
 
+@pytest.mark.slow
 def test_experiments_already_done_count():
     fit = line_fit(pd.DataFrame({"time": [0.0] * 4 + [0.1], "y": [1.0] * 4 + [1.1]}), sd=0.2)
     design = jw.optimal_design(fit, 4, (0, 1))
@@ -87,6 +91,7 @@ def test_experiments_already_done_count():
     )
 
 
+@pytest.mark.slow
 def test_a_robust_design_samples_at_one_over_the_mean_rate():
     design = jw.optimal_design(
         decay_problem(), 1, (0, 20), robust=32, source={"k": stats.uniform(0.2, 0.6)}
@@ -132,6 +137,7 @@ def test_the_output_that_would_help_is_ranked_with_its_gain():
     assert (extra.sd, extra.b) == pytest.approx((0.1, np.sqrt((1 / 0.08 + 100) * 0.08)))
 
 
+@pytest.mark.slow
 def test_the_sweep_matches_the_reference_and_its_own_refits():
     expected = reference("guisasola_2006")["fim"]["sd_3pct_of_each_value"]
     minutes = [0.5, 2, 5]
@@ -164,6 +170,7 @@ def test_mistakes_are_named(arguments, words):
         jw.optimal_design(decay_problem(), **{"samples": 2, "window": (0, 1)} | arguments)
 
 
+@pytest.mark.slow
 def test_the_gain_from_the_times_is_told_from_that_of_the_settings():
     # The error of k is inversely proportional to S(0), which the design doubles.
     design = jw.optimal_design(decay_problem(), 4, (0, 10), initial={"S": (1, 20)})

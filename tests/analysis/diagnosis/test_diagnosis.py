@@ -11,6 +11,7 @@ from examples import TIMES, andrews_problem, codes, line_data, line_fit, noise
 NOO = ["Y_NOO", "mu_NOO", "Ks_NOO", "Ko_NOO"]
 
 
+@pytest.mark.slow
 def test_batch_2_ties_yield_to_growth_and_the_proposal_gains_what_it_promises():
     model = jw.models.nitrification().with_values({"mu_AOO": 1.5, "Ks_AOO": 0.5, "Ko_AOO": 0.7})
     sd = jw.noise.Normal(sd={"NH4": 0.05, "NO2": 0.05, "NO3": 0.05, "O2": 0.01})
@@ -34,6 +35,7 @@ def test_batch_2_ties_yield_to_growth_and_the_proposal_gains_what_it_promises():
     np.testing.assert_allclose((spreads[0] / spreads[1])[:2], promised, rtol=0.2)
 
 
+@pytest.mark.slow
 def test_a_flaw_of_structure_is_named_with_what_to_fix_or_measure():
     fit = jw.fit(jw.synthesize(andrews_problem(["mu_max", "KS", "KI", "Y", "S(0)", "X(0)"], sd=5)))
     diagnosis = jw.diagnose(fit)
@@ -56,6 +58,7 @@ def test_a_weak_parameter_is_told_from_a_determined_one():
         _ = sound.design
 
 
+@pytest.mark.slow
 def test_errors_that_the_fit_doubts_are_not_called_determined():
     times = np.linspace(0, 10, 100)
     wavy = pd.DataFrame({"time": times, "y": 2 + times + 0.2 * np.sin(2 * times)})
@@ -85,6 +88,7 @@ sampling_sweep = { intervals = [1, 2], noise_factors = [1, 2], refits = 50 }
 """
 
 
+@pytest.mark.slow
 def test_a_study_without_data_runs_every_analysis_of_a_plan(command, tmp_path):
     (tmp_path / "plan.toml").write_text(PLAN)
     assert command("check", "plan.toml")[0] == 0

@@ -45,6 +45,7 @@ def test_parameters_that_act_as_one_get_infinite_errors_and_the_rest_stay_right(
     assert json.loads(json.dumps(fit.to_dict(), allow_nan=False))["stderr"]["u"] == "inf"
 
 
+@pytest.mark.slow
 def test_the_unidentifiable_set_of_an_ode_model_is_found():
     # From OUR alone only mu_max is identifiable on its own (Guisasola et al. 2006).
     planned = jw.Experiment.planned(np.arange(51), "OUR", time_unit="min")
@@ -58,6 +59,7 @@ def test_the_unidentifiable_set_of_an_ode_model_is_found():
     assert np.isinf(bands.X.stderr)
 
 
+@pytest.mark.slow
 def test_a_parameter_without_effect_is_named():
     fit = fit_curve(lambda t, p: p["a"] + p["b"] * t + 0 * p["c"], {"a": 1, "b": 1, "c": 5})
     assert fit.estimates.c == 5
@@ -74,6 +76,7 @@ def test_grades_follow_the_relative_error():
         assert ("poorly_determined" in codes(fit)) == (grade == "poor")
 
 
+@pytest.mark.slow
 def test_a_switch_that_autodiff_cannot_see_is_caught():
     def rates(t, x, p):
         return {"S": jnp.where(t < p["lag"], 0.0, -p["k"] * x["S"]) - 0.01 * p["lag"]}
@@ -88,6 +91,7 @@ def test_a_given_sd_that_the_residuals_contradict_is_a_warning(sd, words):
     assert words in line_fit(sd=sd).verdict
 
 
+@pytest.mark.slow
 def test_streaky_residuals_are_a_warning():
     t = np.linspace(0, 10, 400)
     fit = line_fit(
@@ -97,11 +101,13 @@ def test_streaky_residuals_are_a_warning():
     assert set(fit.table().quality) == {"doubtful"}
 
 
+@pytest.mark.slow
 def test_clean_data_seldom_draw_a_warning():
     fits = (line_fit(line_data(seed), sd=0.2) for seed in range(100))
     assert sum(any(f.severity != "note" for f in fit.findings) for fit in fits) <= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("points", "code"), [(1, "noise_undetermined"), (3, "few_points")])
 def test_an_output_with_too_few_points_for_its_own_noise_level_is_named(points, code):
     data = line_data().assign(z=pd.Series(3 - 0.5 * TIMES + noise(1))[:points])
@@ -123,6 +129,7 @@ def test_replicates_that_differ_throughout_are_a_warning(stacked):
     assert "autocorrelated" in codes(jw.fit(jw.Problem(LINE, experiment, ["a", "b"])))
 
 
+@pytest.mark.slow
 def test_a_point_that_proportional_noise_would_make_exact_is_named():
     data = pd.concat([pd.DataFrame({"time": [0.0], "y": 0.0}), line_data()])
     noise = jw.noise.Normal(power=1)

@@ -10,6 +10,7 @@ import jaxwwtp as jw
 from shared_data import reference, shared
 
 
+@pytest.mark.slow
 def test_alpha_pinene_reaches_the_best_known_sum_of_squares():
     def rates(t, x, p):
         pinene, allo = x["a.pin"], x["alloo"]
@@ -55,6 +56,7 @@ def test_puromycin_matches_r(state, estimates, stderr):
     assert [float(f"{x:.4g}") for x in (*fit.estimates, *fit.stderr)] == [*estimates, *stderr]
 
 
+@pytest.mark.slow
 def test_nitrification_errors_match_the_reference_fisher_matrix():
     expected = reference("sin_gernaey_2016")["batch_1_fim_at_generating_parameters"]
     model = jw.models.nitrification().with_values(expected["parameters"])
@@ -69,6 +71,7 @@ def test_nitrification_errors_match_the_reference_fisher_matrix():
     assert_allclose(at.correlation, expected["weighted_fim_correlation"], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_andrews_errors_under_proportional_noise_match_the_reference():
     expected = reference("guisasola_2006")["fim"]["sd_3pct_of_each_value"]["dt_1_min"]
     batch = jw.Experiment.planned(np.arange(51), "OUR", time_unit="min")

@@ -93,6 +93,7 @@ def two_outputs():
     return line_data().assign(z=3 - 0.5 * TIMES + 0.01 * noise(1))
 
 
+@pytest.mark.slow
 def test_each_output_gets_its_own_noise_level_by_default():
     data = two_outputs()
 
@@ -107,6 +108,7 @@ def test_each_output_gets_its_own_noise_level_by_default():
     assert_allclose(fit.noise_sd, np.abs(best[3:]) * np.sqrt([20 / 19, 20 / 18]), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_pooled_noise_is_plain_least_squares():
     data, zero = two_outputs(), np.zeros((20, 1))
     design = np.block([[DESIGN, zero], [zero, -DESIGN[:, ::-1] * [1, -1]]])
@@ -117,6 +119,7 @@ def test_pooled_noise_is_plain_least_squares():
     assert_allclose(fit.covariance, covariance, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_an_experiment_can_have_noise_of_its_own():
     first = jw.Experiment(line_data(1), noise=jw.noise.Normal(sd=0.1))
     problem = jw.Problem(
@@ -129,6 +132,7 @@ def test_an_experiment_can_have_noise_of_its_own():
     assert_allclose(fit.covariance, covariance / variance, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_experiments_of_different_shape_share_a_rate_and_keep_their_own_start():
     first, second = decay_data(1), decay_data(2, start=6).iloc[::2]
     second = second.assign(
@@ -159,6 +163,7 @@ def test_experiments_of_different_shape_share_a_rate_and_keep_their_own_start():
     assert new.stderr == pytest.approx(100 * np.exp(-2 * k) * covariance[0, 0] ** 0.5, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_an_input_can_be_a_column_and_drive_one_experiment_only():
     # With feed = t, S = t/k - 1/k^2 + (10 + 1/k^2) exp(-k t).
     t = np.append(0, TIMES)

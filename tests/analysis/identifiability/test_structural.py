@@ -29,6 +29,7 @@ def test_gas_flow_identifies_the_digester_from_a_known_state():
     assert "exact" in str(result)
 
 
+@pytest.mark.slow
 def test_an_unknown_state_leaves_the_digester_four_scalings():
     expected = reference("noykova_2002")["structural_identifiability_from_Q"]
     names = [*TWELVE, *(f"{state}(0)" for state in DIGESTER.states)]
@@ -54,6 +55,7 @@ def test_three_parameters_have_the_two_solutions_of_the_errata():
     assert list(found.matches_all) == [True, False]
 
 
+@pytest.mark.slow
 def test_a_true_twin_solution_is_a_warning_and_a_time_limit_a_note():
     problem = jw.Problem(DIGESTER, GAS, ["mu2max", "kS2", "ki"])
     result = jw.structural_identifiability(problem, time_limit=300)
@@ -81,6 +83,7 @@ def test_oxygen_uptake_gives_the_five_combinations_of_andrews_kinetics():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.quick
 def test_a_function_on_arrays_gives_the_textbook_compartment_result():
     def exchange(t, x, p):
@@ -95,6 +98,7 @@ def test_a_function_on_arrays_gives_the_textbook_compartment_result():
     assert analyse(model, ["a", "b"]).rank == 4
 
 
+@pytest.mark.slow
 def test_a_second_experiment_separates_what_one_cannot():
     model = one_state(lambda t, x, k, theta, T: -k * theta ** (T - 20) * x, k=0.3, theta=1.07, T=22)
     assert analyse(model, "x", ["k", "theta"]).combinations == ["k*theta^2"]
@@ -115,6 +119,7 @@ def test_a_model_that_is_not_rational_is_analysed_in_high_precision():
     assert "1024-bit" in str(result)
 
 
+@pytest.mark.slow
 def test_a_known_dose_breaks_a_scaling():
     model = jw.Model(
         lambda t, x, p: {"x": -p["k"] * x["x"]},

@@ -9,6 +9,7 @@ import jaxwwtp as jw
 from examples import LINE, TIMES, codes, least_squares, line_data, line_fit, noise
 
 
+@pytest.mark.slow
 def test_on_a_linear_gaussian_problem_all_five_intervals_are_the_closed_form(tmp_path):
     t = np.linspace(0.5, 10, 200)
     data = line_data()[:0].reindex(range(200)).assign(time=t, y=2 + t + noise(0, 200))
@@ -35,6 +36,7 @@ def test_on_a_linear_gaussian_problem_all_five_intervals_are_the_closed_form(tmp
     assert "sd[y] uniform in the logarithm" in page
 
 
+@pytest.mark.slow
 @pytest.mark.quick
 def test_a_prior_and_a_bound_shape_the_posterior_as_theory_says():
     # With a known sd and a normal prior, the posterior is a normal, here cut by the bound.
@@ -51,6 +53,7 @@ def test_a_prior_and_a_bound_shape_the_posterior_as_theory_says():
     assert "low_ess" in codes(short)
 
 
+@pytest.mark.slow
 def test_each_noise_model_can_be_sampled():
     kinds = {k: getattr(jw.noise, k)() for k in ("Combined", "AR1", "StudentT", "LogNormal")}
     kinds["Censored"] = jw.noise.Censored(3.0)
@@ -64,6 +67,7 @@ def test_each_noise_model_can_be_sampled():
     assert posterior.noise_samples.shape[1] == len(kinds) + 2  # Combined and AR1 have two each.
 
 
+@pytest.mark.slow
 def test_default_chains_mix_on_nitrification_batch_1():
     truth = {"Y_AOO": 0.15, "mu_AOO": 1.5, "Ks_AOO": 0.5, "Ko_AOO": 0.7}
     model, sd = jw.models.nitrification(), {"NH4": 0.05, "NO2": 0.05, "O2": 0.01}

@@ -131,6 +131,7 @@ def test_a_heavy_negative_tail_leaves_the_middle_exact():
     assert_allclose([band.lower, band.upper], values.a.quantile([0.25, 0.75]), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_samples_that_turn_stiff_are_not_dropped():
     rates = pd.DataFrame({"k": [0.3, 0.5, 1e7], "feed": [1, 1, 2e7]})
     result = jw.monte_carlo(PLAN, rates, 3, times=[10])

@@ -27,6 +27,7 @@ def fit_curve(curve, values, data):
     )
 
 
+@pytest.mark.slow
 def test_bods_profile_matches_rs():
     expected = pd.read_csv(shared("data/bod_marske/BOD_profile_R.csv"))
     data = pd.read_csv(shared("data/bod_marske/BOD.csv")).rename(columns={"demand": "y"})
@@ -58,6 +59,7 @@ def test_a_ratio_gets_fiellers_interval_and_a_prediction_the_linear_one(level):
     )
 
 
+@pytest.mark.slow
 def test_the_profile_of_an_ode_prediction_matches_a_reparameterised_fit():
     fit, y = jw.fit(jw.Problem(DECAY, jw.Experiment(decay_data()), ["k", "S(0)"])), decay_data().S
     result = jw.profile(
@@ -76,6 +78,7 @@ def test_the_profile_of_an_ode_prediction_matches_a_reparameterised_fit():
     assert set(result.to_dict()["curves"]) == set(limits.index)
 
 
+@pytest.mark.slow
 def test_of_two_parameters_that_act_as_one_only_the_product_has_ends():
     values = {"a": 1, "u": jw.Parameter(1, 0), "v": jw.Parameter(1, 0)}
     fit = fit_curve(lambda t, p: p["a"] + p["u"] * p["v"] * t, values, line_data())
@@ -85,6 +88,7 @@ def test_of_two_parameters_that_act_as_one_only_the_product_has_ends():
     assert_allclose(result.intervals().loc[["a", "b"]], line_fit().intervals(), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_derived_profile_leaves_the_plateau_that_a_runaway_fit_lies_on():
     s = np.linspace(0.1, 1.5, 10)
     y = 10 * s / (4 + s) + 0.25 * noise(3, 10)

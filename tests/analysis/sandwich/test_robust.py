@@ -35,6 +35,7 @@ def test_a_point_that_alone_sets_a_parameter_keeps_the_models_variance():
     assert jw.sandwich(fit).stderr.iloc[-1] == pytest.approx(fit.stderr.iloc[-1], rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_block_bootstrap_recovers_most_of_the_error_that_autocorrelation_hides():
     t = np.linspace(0, 10, 2000)
     fit = line_fit(pd.DataFrame({"t": t, "y": t + signal.lfilter([1], [1, -0.7], noise(0, 2000))}))
@@ -46,6 +47,7 @@ def test_a_block_bootstrap_recovers_most_of_the_error_that_autocorrelation_hides
     assert jw.compare_intervals(fit, result, jw.profile(fit)).recommended == "block bootstrap"
 
 
+@pytest.mark.slow
 def test_o2ks_bootstrap_matches_the_published_one():
     def uptake(t, p):
         return p["rest"] + (t > 5.883) * (p["peak"] - p["rest"]) * (

@@ -25,6 +25,7 @@ def batch_1():
     return jw.Problem(model, planned, AOO, solver=jw.Solver(rtol=1e-10))
 
 
+@pytest.mark.slow
 @pytest.mark.quick
 def test_the_three_kinds_of_sensitivity_match_the_closed_form():
     result, curve = jw.sensitivity(decay_problem()), 10 * np.exp(-0.3 * TIMES)

@@ -62,6 +62,7 @@ jaxwwtp.run_study("{study}", "{folder}", overwrite=True)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 @pytest.mark.parametrize("call", ["fsync", "replace"])
 def test_a_run_that_is_killed_while_it_writes_leaves_the_earlier_results(tmp_path, call):
@@ -91,6 +92,7 @@ sd = 0.2
 """
 
 
+@pytest.mark.slow
 def test_an_analysis_that_breaks_does_not_discard_the_others(command, monkeypatch, tmp_path):
     broken = dataclasses.replace(REGISTRY["bootstrap"], plan=calling(lambda fit, **_: 1 / 0))
     monkeypatch.setitem(REGISTRY, "bootstrap", broken)

@@ -47,6 +47,7 @@ def awkward():
     return jw.fit(problem, starts=3)
 
 
+@pytest.mark.slow
 def test_a_loaded_fit_is_the_saved_one_and_analyses_alike(awkward, tmp_path):
     boot = jw.bootstrap(awkward, 30, "parametric", seed=3)
     loaded = again(tmp_path, boot)
@@ -57,6 +58,7 @@ def test_a_loaded_fit_is_the_saved_one_and_analyses_alike(awkward, tmp_path):
     assert_same_fit(again(tmp_path, loaded)["fit"], awkward)
 
 
+@pytest.mark.slow
 def test_other_analyses_come_back_with_their_figures_and_verdict(awkward, tmp_path):
     made = [jw.profile(awkward), jw.diagnose(awkward, propose=False), jw.collinearity(awkward)]
     loaded = again(tmp_path, *made)
@@ -67,6 +69,7 @@ def test_other_analyses_come_back_with_their_figures_and_verdict(awkward, tmp_pa
     assert "Profile" in jw.report(*loaded.values(), path=tmp_path / "r.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.quick
 def test_a_python_model_must_be_given_and_must_be_the_same(tmp_path):
     fit = jw.fit(jw.Problem(DECAY, [jw.Experiment(decay_data())], ["k"]))
@@ -78,6 +81,7 @@ def test_a_python_model_must_be_given_and_must_be_the_same(tmp_path):
         again(tmp_path, fit, model=other)
 
 
+@pytest.mark.slow
 def test_regressors_and_infinite_errors_survive_strict_json(tmp_path):
     model = jw.Model.algebraic({"y": lambda t, p: p["a"] * t + p["x"]}, {"a": 1, "x": 0, "idle": 1})
     frame = pd.DataFrame({"time": [1, 1, 2, 3, 3], "x": [0, 5, 1, 2, 7], "y": [2, 7.1, 5, 8.2, 13]})
@@ -87,6 +91,7 @@ def test_regressors_and_infinite_errors_survive_strict_json(tmp_path):
     assert saved["fit"]["stderr"]["idle"] == "inf"
 
 
+@pytest.mark.slow
 def test_a_plant_is_rebuilt_from_its_parts(tmp_path):
     planned = jw.Experiment.planned(np.linspace(0.1, 1, 8), ["tank5.SNH"])
     plant = jw.plant.reduced_asm1(euler=True)

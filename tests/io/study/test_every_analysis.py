@@ -77,6 +77,7 @@ def test_every_public_analysis_has_a_table():
     assert {"steady_state", "inhibition_regime"} <= tables
 
 
+@pytest.mark.slow
 def test_rivals_rest_and_regimes_are_computed_reported_and_saved(run, tmp_path):
     results = run(STUDY + FURTHER, tmp_path / "out")
     fit, ranking = results["fit"], results["compare"]
@@ -131,6 +132,7 @@ def test_mistakes_are_refused_before_the_fit(run, text, message):
         run(STUDY + text)
 
 
+@pytest.mark.slow
 def test_a_fit_is_simulated_stressed_and_extended_by_a_plan(run, tmp_path):
     more = """
     [simulate]

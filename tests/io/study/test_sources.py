@@ -51,6 +51,7 @@ def study(command):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["bare.tsv", "mine.py:rates", "mine.py:make"])
 def test_a_study_takes_its_model_from_a_table_or_from_python(study, source):
     expected = optimize.curve_fit(lambda t, k: 12 * np.exp(-k * t), TIMES, decay_data().S)[0][0]
@@ -129,6 +130,7 @@ def assert_is_scipys_optimum(fit, residuals):
     assert_allclose((fit.estimates - found.x) / fit.stderr, 0, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_twelve_methane_curves_fit_from_one_study():
     volumes = pd.read_csv(shared("data/bmp_ampts_dbfz/feedVol.csv"), index_col=0)
     t = volumes.index.to_numpy()
@@ -150,6 +152,7 @@ def test_twelve_methane_curves_fit_from_one_study():
     assert_is_scipys_optimum(fit, residuals)
 
 
+@pytest.mark.slow
 def test_nineteen_algal_cultures_fit_from_one_study():
     data = pd.read_csv(shared("data/algae_nannochloropsis/growth.csv"))
 

@@ -27,6 +27,7 @@ def write(tmp_path):
     return write
 
 
+@pytest.mark.slow
 def test_the_measured_respirogram_runs_from_a_study_file_to_a_report(tmp_path):
     data = shared("data/respirometry_cierkens/respirogram.csv")
     results = jw.run_study(ROOT / "experiments/cierkens_respirogram/study.toml", tmp_path)
@@ -68,6 +69,7 @@ def test_a_mistake_in_a_study_is_named_and_nothing_is_written(write, tmp_path, t
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_earlier_results_are_replaced_only_on_request_and_then_wholly(write, tmp_path):
     out = tmp_path / "out"
     jw.run_study(write(STUDY + "[bootstrap]\nsamples = 20"), out)
