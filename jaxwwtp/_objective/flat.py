@@ -1,13 +1,13 @@
 """The one likelihood of a problem, as a function of the vector of its estimates.
 
 Every optimiser, sampler and analysis works on this. It holds no names, so problems that differ
-only in those share compiled code. `Objective` adds the names.
+only in those share compiled code. `Objective` adds the names. Its parts are plain dataclasses,
+because the checks in Equinox's modules would take a third of a small fit's time.
 """
 
 import dataclasses
 from typing import Protocol, Self
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -34,7 +34,9 @@ class Prior(Protocol):
         """The log-density, with its constants."""
 
 
-class FlatObjective(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class FlatObjective:
     """Predictions, noise, data and bounds. Unknown noise parameters take their best values.
 
     Attributes:
@@ -45,7 +47,7 @@ class FlatObjective(eqx.Module):
     noise: NoiseArrays
     observed: AnyArray
     bijector: Bijector
-    priors: tuple[tuple[int, Prior], ...] = eqx.field(static=True, default=())
+    priors: tuple[tuple[int, Prior], ...] = dataclasses.field(default=(), metadata={"static": True})
 
     @property
     def precision(self) -> float:

@@ -1,8 +1,8 @@
 """From the solution of all experiments to the model's value at each observation."""
 
+import dataclasses
 from collections.abc import Callable
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,18 +13,22 @@ from jaxwwtp._common.arrays import AnyArray, Ints
 from jaxwwtp._experiment.sampling import Grab, Sampling
 
 
-class Samples(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Samples:
     """The observations that are sampled in one way.
 
     Attributes:
         cells: (samples, nodes, outputs); positions in the flattened solution.
     """
 
-    sampling: Sampling = eqx.field(static=True)
+    sampling: Sampling = dataclasses.field(metadata={"static": True})
     cells: AnyArray
 
 
-class Observer(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Observer:
     """The observation operator. A solution is (experiments, times, outputs), flattened to cells.
 
     Attributes:

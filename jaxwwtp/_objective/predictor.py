@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Callable
 from typing import Self, TypeVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -24,7 +23,9 @@ _MOST_LANE_VALUES = 2**24  # that one block of lanes saves
 _MOST_LANE_STATES = 64
 
 
-class Predictor(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Predictor:
     """The experiments, stacked so that one compiled solve serves each in turn.
 
     Attributes:
@@ -37,15 +38,15 @@ class Predictor(eqx.Module):
             that they can be differentiated without all the others.
     """
 
-    system: System = eqx.field(static=True)
-    varied: tuple[int, ...] = eqx.field(static=True)
-    columns: tuple[int, ...] = eqx.field(static=True)
+    system: System = dataclasses.field(metadata={"static": True})
+    varied: tuple[int, ...] = dataclasses.field(metadata={"static": True})
+    columns: tuple[int, ...] = dataclasses.field(metadata={"static": True})
     schedules: Schedule
     values: AnyArray
     slots: AnyArray
     observer: Observer
     experiment: AnyArray
-    replaced: dict[int, Array] = eqx.field(default_factory=dict)
+    replaced: dict[int, Array] = dataclasses.field(default_factory=dict)
 
     @property
     def count(self) -> int:

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 
-import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -24,7 +24,9 @@ NoisePlace = tuple[str, int]
 _LOGARITHMIC = 1e-30
 
 
-class Target(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Target:
     """The density that is sampled: of the estimates, and then of the unknown noise parameters.
 
     The estimates move in the optimiser's coordinates, where the ridges of kinetic models are
@@ -40,8 +42,8 @@ class Target(eqx.Module):
     bijector: Bijector
     center: Floats
     axes: Floats
-    noise_places: tuple[NoisePlace, ...] = eqx.field(static=True)
-    noise_priors: tuple[tuple[int, Prior], ...] = eqx.field(static=True)
+    noise_places: tuple[NoisePlace, ...] = dataclasses.field(metadata={"static": True})
+    noise_priors: tuple[tuple[int, Prior], ...] = dataclasses.field(metadata={"static": True})
 
     def values(self, z: Array) -> Array:
         """The sampled parameters at z."""

@@ -8,7 +8,6 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, Self, TypeVar
 
-import equinox as eqx
 import jax
 import numpy as np
 
@@ -36,7 +35,9 @@ class Terms(NamedTuple):
     relative_sd: AnyArray
 
 
-class Block(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Block:
     """The observations that have one kind of noise.
 
     Attributes:
@@ -44,12 +45,14 @@ class Block(eqx.Module):
         series: None if the noise is independent.
     """
 
-    kind: Noise = eqx.field(static=True)
+    kind: Noise = dataclasses.field(metadata={"static": True})
     rows: AnyArray | None
     series: Series | None
 
 
-class NoiseArrays(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class NoiseArrays:
     """The noise model. A group is a set of observations that share noise parameters.
 
     Attributes:
