@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxwwtp._analysis.batch.errors import errors_at
 from jaxwwtp._analysis.batch.result import BatchFit
+from jaxwwtp._analysis.bootstrap.first_guess import FirstGuess
 from jaxwwtp._analysis.fit.fitting import fit
 from jaxwwtp._analysis.fit.result import Fit
 from jaxwwtp._common.arrays import Flags, Floats
@@ -18,6 +20,7 @@ from jaxwwtp._common.limits import SAMPLES, require_at_most
 from jaxwwtp._model.solver import Solver
 from jaxwwtp._objective.batches.resuming import Folder, running_for
 from jaxwwtp._objective.flat import FlatObjective
+from jaxwwtp._objective.likelihood.arrays import NoiseArrays, NoiseParameters, Terms
 from jaxwwtp._objective.problem import Problem, problem_of
 from jaxwwtp._objective.spec import ProblemSpec
 from jaxwwtp._optimize.levenberg_marquardt import FIT_LIMITS, Optimum
@@ -28,8 +31,8 @@ from jaxwwtp._parallel.workers import Executor
 
 # In standard errors. The last step, taken unchecked, leaves an error of well under a thousandth.
 _LIMITS = FIT_LIMITS._replace(tolerance=1e-4, shortcut=1e-2)
-# A data set is like the median if it differs by less than this share of the way that a search has
-# to go. A search from the problem's start would then take nearly the same path for both.
+# A data set is like the pilot if it differs from that one's curves by less than this share of
+# their variation. Its likelihood then has nearly the same shape.
 _ALIKE = 0.2
 _MOST_PROBED = 8  # failed searches, for stiffness
 
@@ -45,8 +48,8 @@ def fit_batch(
 ) -> BatchFit:
     """Fit the problem to each row of `observed`, in compiled chunks.
 
-    Each search begins at the problem's start, as that of `fit` does. To save steps, the median of
-    the rows is fitted first, and a row that hardly differs from it begins at its optimum.
+    Each search begins at the problem's start, as that of `fit` does. To save steps, the most
+    typical row is fitted first, and a row that hardly differs from it begins near its optimum.
 
     Args:
         problem: What to estimate. Its own data are not used, so its experiments may be planned.
@@ -73,7 +76,7 @@ def fit_batch(
     require_type(problem, Problem, "problem")
     problem.spec.require_enough_points()
     data = _checked(problem, observed)
-    pilot = fit(problem_of(problem.spec.with_observed(np.median(data, axis=0))))
+    pilot = fit(problem_of(problem.spec.with_observed(_most_typical(data))))
     spec, fitted = pilot.problem.spec, pilot.linearization
     settings, given = {"analysis": "fit_batch"}, (progress, executor, checkpoint)
     running = running_for(pilot.problem, fitted.theta, given, settings, {"data sets": data})
@@ -93,28 +96,66 @@ def fit_batch(
     return BatchFit(problem, ends, errors[:, :-1], errors[:, -1], notes, labels)
 
 
+def _most_typical(data: Floats) -> Floats:
+    """Of up to a thousand rows, the nearest to their median."""
+    rows = data[:: -(-len(data) // 1000)]
+    apart = np.abs(rows - np.median(rows, axis=0))
+    return rows[(apart / (apart.max(axis=0) + 1e-300)).sum(axis=1).argmin()]
+
+
+@dataclass(frozen=True, eq=False)
+class _Shortcut:
+    """Starts from a quadratic approximation around the pilot fit, as a bootstrap's are.
+
+    Attributes:
+        reach: The length of the residuals, in sd, up to which a data set is like the pilot.
+    """
+
+    guess: FirstGuess
+    noise: NoiseArrays
+    noise_parameters: NoiseParameters
+    terms: Terms
+    predicted: Floats
+    sd: Floats
+    reach: float
+
+    @classmethod
+    def around(cls, pilot: Fit) -> Self:
+        fitted, rows = pilot.linearization, pilot.problem.spec.observations
+        curves = pd.Series(fitted.predicted).groupby([rows.run, rows.output])
+        variation = (fitted.predicted - curves.transform("mean").to_numpy()) / fitted.sd
+        noise = (fitted.noise, fitted.noise_parameters, fitted.terms)
+        reach = _ALIKE * float(np.linalg.norm(variation))
+        return cls(FirstGuess.around(pilot), *noise, fitted.predicted, fitted.sd, reach)
+
+    def suits(self, observed: Floats) -> Flags:
+        with np.errstate(over="ignore"):
+            return np.linalg.norm((observed - self.predicted) / self.sd, axis=1) < self.reach
+
+    def starts(self, observed: Floats) -> Floats:
+        z = self.noise.innovations(self.noise_parameters, self.terms, observed)
+        return self.guess.starts(np.asarray(z))
+
+
 @dataclass(frozen=True, eq=False)
 class _Work:
     """The fits of one chunk.
 
     Attributes:
-        guess: The optimum of the median data set.
-        is_alike: The data sets that begin there.
+        shortcut: Better starts for the data sets that are like the pilot.
     """
 
     refits: Refits
     objective: FlatObjective
     data: Floats
     start: Floats
-    guess: Floats | None = None
-    is_alike: Flags | None = None
+    shortcut: _Shortcut | None = None
 
     def __call__(self, indices: range) -> tuple[Optimum, Floats]:
         observed = self.data[indices.start : indices.stop]
         starts, warm = np.tile(self.start, (len(observed), 1)), np.zeros(len(observed), bool)
-        if self.is_alike is not None:
-            warm = self.is_alike[indices.start : indices.stop]
-            starts[warm] = self.guess
+        if self.shortcut is not None and (warm := self.shortcut.suits(observed)).any():
+            starts[warm] = self.shortcut.starts(observed[warm])
         ends = self.refits.chunk(observed, starts)
         keep_better(self.refits, ends, observed, np.flatnonzero(warm & ~ends.converged), self.start)
         errors, good = np.full((len(observed), self.start.size + 1), np.nan), ends.converged
@@ -136,11 +177,7 @@ def _planned(pilot: Fit, data: Floats, vectorize: bool) -> _Work:
         # At their optima, so that the recorded steps suit the whole range of the estimates.
         ends = refits.in_full(spread, np.tile(fitted.theta, (len(spread), 1)))
         refits = refits.in_lanes(spread, np.where(ends.converged[:, None], ends.theta, start))
-    at_start = Refits(objective).one(fitted.observed, start)[1]
-    with np.errstate(over="ignore", invalid="ignore"):
-        way = min(np.linalg.norm((fitted.observed - x) / fitted.sd) for x in (at_start, 0.0))
-        is_alike = np.linalg.norm((data - fitted.observed) / fitted.sd, axis=1) < _ALIKE * way
-    return _Work(refits, objective, data, start, fitted.theta, is_alike)
+    return _Work(refits, objective, data, start, _Shortcut.around(pilot))
 
 
 def _run(work: _Work, running: Running) -> tuple[Optimum, Floats]:
