@@ -31,6 +31,7 @@ def in_full(monkeypatch):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.quick
 def test_lanes_give_the_samples_of_the_plain_path_whatever_their_neighbours(decay_fit, in_full):
     lanes = jw.bootstrap(decay_fit, 1500, seed=5, vectorize=True).samples

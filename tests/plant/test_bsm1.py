@@ -24,6 +24,7 @@ def dry():
     return jw.plant.bsm1(shared("data/bsm1/influent_dry.csv"))
 
 
+@pytest.mark.slow
 def test_the_steady_effluent_and_settler_are_the_benchmarks(at_rest):
     assert len(jw.plant.bsm1().states) == 145
     effluent = table("steady_state_effluent").iloc[0]

@@ -47,6 +47,7 @@ def test_solve_is_right_across_a_dose_under_each_transformation(transform):
     assert_allclose(found, transform(dosed_exactly)(POINT), rtol=1e-7, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_state_at_rest_has_accurate_first_and_second_derivatives():
     # At feed = k S the state never moves, so only the sensitivities can limit the step.
     times = np.array([0.01, 0.05, 0.2, 50.0])
@@ -61,6 +62,7 @@ def test_a_state_at_rest_has_accurate_first_and_second_derivatives():
         assert_allclose(derive(numeric)(20.0), derive(exact)(20.0), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_derivatives_stay_right_after_the_substrate_is_gone():
     # Without decay, X ends at X0 + Y S0 whatever the kinetics.
     def final(factors):

@@ -99,6 +99,7 @@ def test_a_row_for_which_the_model_turns_stiff_gets_the_implicit_solver():
     assert "stiff" in codes(batch)
 
 
+@pytest.mark.slow
 def test_a_frames_index_labels_the_results():
     batch = jw.fit_batch(PLAN, pd.DataFrame(SETS[:2], ["north", "south"]))
     assert list(batch.stderr.index) == ["north", "south"]

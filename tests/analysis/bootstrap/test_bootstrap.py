@@ -73,6 +73,7 @@ def test_residuals_are_centred_and_stay_within_their_output_and_experiment():
         assert_allclose(ratios, ratios[0], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_sample_depends_on_the_seed_and_its_number_alone(decay_fit):
     first = jw.bootstrap(decay_fit, 150, seed=5).samples
     with ThreadPoolExecutor(3) as threads:

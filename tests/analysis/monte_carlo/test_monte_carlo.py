@@ -49,6 +49,7 @@ def test_a_covariance_from_few_points_is_said_to_give_bands_that_are_too_narrow(
     assert f"{widening:.2g} times as wide" in jw.monte_carlo(line_fit(line_data()[::4])).verdict
 
 
+@pytest.mark.slow
 def test_an_initial_value_can_be_uncertain_beside_the_fit():
     fit = jw.fit(
         jw.Problem(DECAY.with_values(initial={"S": 12}), jw.Experiment(decay_data()), ["k"])

@@ -116,6 +116,7 @@ def test_a_comparison_is_found_under_both_of_its_names(tmp_path, stored):
         loaded["bootstrap"]
 
 
+@pytest.mark.slow
 def test_results_of_format_1_load_whole():
     path = ROOT / "tests" / "formats" / "results_1.json"
     saved, loaded = json.loads(path.read_text()), jw.load(path)

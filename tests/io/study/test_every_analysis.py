@@ -103,6 +103,7 @@ def test_a_model_alone_has_a_steady_state(run):
     assert pytest.approx(4) == results["steady_state"].outputs.S
 
 
+@pytest.mark.slow
 def test_a_given_point_is_judged_with_noise_from_a_quiet_stretch(run):
     results = run(STUDY + "[noise]\nquiet = [4, 6]\n[evaluate]\nparameters = { k = 1.4 }")
     assert list(results["fit"].estimates) == [1.4, 2.0]
