@@ -31,7 +31,7 @@ class BuiltStudy:
             self.model = _build_model(study, folder)
         if self.has_problem:
             self.problem = _build_problem(study, self.model, folder)
-            self.has_data = not any(each.spec.planned for each in self.problem.experiments)
+            self.has_data = self.problem.spec.has_data
 
     def table(self, name: str) -> object:
         """The table of an analysis, or None."""
