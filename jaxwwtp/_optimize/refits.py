@@ -113,13 +113,13 @@ class Refits:
             given = self._arguments(observed[rows], starts[rows], size)
             optima = _under_vmap(*given) if self.under_vmap else _in_turn(*given, count)[0]
             parts.append([np.asarray(column)[:count] for column in optima])
-        return _joined(parts)
+        return joined(parts)
 
     def many(
         self, work: Callable[[range], Optimum], count: int, label: str, running: Running
     ) -> Optimum:
         """`work` on consecutive chunks of `range(count)`, joined in order."""
-        return _joined(
+        return joined(
             map_chunks(work, count, self.capacity, self.needs_full_chunks, label, running)
         )
 
@@ -152,5 +152,6 @@ def keep_better(refits: Refits, ends: Optimum, observed: Floats, rows: Ints, sta
             column[rows[better]] = retried[better]
 
 
-def _joined(parts: Iterable[Iterable[AnyArray]]) -> Optimum:
+def joined(parts: Iterable[Iterable[AnyArray]]) -> Optimum:
+    """The ends of several chunks as one."""
     return Optimum(*map(np.concatenate, zip(*parts, strict=True)))

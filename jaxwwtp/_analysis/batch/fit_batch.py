@@ -24,7 +24,7 @@ from jaxwwtp._objective.likelihood.arrays import NoiseArrays, NoiseParameters, T
 from jaxwwtp._objective.problem import Problem, problem_of
 from jaxwwtp._objective.spec import ProblemSpec
 from jaxwwtp._optimize.levenberg_marquardt import FIT_LIMITS, Optimum
-from jaxwwtp._optimize.refits import Refits, keep_better
+from jaxwwtp._optimize.refits import Refits, joined, keep_better
 from jaxwwtp._parallel.chunks import Running, map_chunks
 from jaxwwtp._parallel.lanes import FEWEST_REFITS, is_accelerated, lane_count, wants_lanes
 from jaxwwtp._parallel.workers import Executor
@@ -183,7 +183,7 @@ def _planned(pilot: Fit, data: Floats, vectorize: bool) -> _Work:
 def _run(work: _Work, running: Running) -> tuple[Optimum, Floats]:
     size, full = work.refits.capacity, work.refits.needs_full_chunks
     ends, errors = zip(*map_chunks(work, len(work.data), size, full, "Fits", running), strict=True)
-    return Optimum(*map(np.concatenate, zip(*ends, strict=True))), np.concatenate(errors)
+    return joined(ends), np.concatenate(errors)
 
 
 def _stiff_solver(spec: ProblemSpec, ends: Optimum) -> Solver | None:
